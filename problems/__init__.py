@@ -1,0 +1,1 @@
+"""From a file or a callable to a compiled F, J and G."""

@@ -1,0 +1,101 @@
+"""The model of a formula: exact derivatives, as machine code."""
+
+import copy
+from functools import cached_property
+
+import numpy as np
+
+from zeroscape.problems import derive
+from zeroscape.problems.definition import Array, Definition, Formula
+from zeroscape.problems.model import Model, Parts
+from zeroscape.problems.native import Native
+from zeroscape.problems.tape import Tape
+
+_NANOSECONDS_AN_INSTRUCTION = 0.4
+_NANOSECONDS_A_CALL = 15.0
+
+
+def _dot(tape: Tape, left: list[int], right: list[int]) -> int:
+    return tape.total(tape.mul(a, b) for a, b in zip(left, right, strict=True) if tape.zero not in (a, b))
+
+
+def _solve_gram(tape: Tape, normals: list[list[int]], right: list[int]) -> list[int]:
+    """The solution of `N N' mu = right`. The matrix is positive definite, so it needs no pivoting."""
+    m = len(normals)
+    rows = [[*(_dot(tape, a, b) for b in normals), r] for a, r in zip(normals, right, strict=True)]
+    for k in range(m):
+        for row in rows[k + 1 :]:
+            if row[k] != tape.zero:
+                factor = tape.div(row[k], rows[k][k])
+                for j in range(k + 1, m + 1):
+                    row[j] = tape.sub(row[j], _dot(tape, [factor], [rows[k][j]]))
+    mu = [tape.zero] * m
+    for k in reversed(range(m)):
+        mu[k] = tape.div(tape.sub(rows[k][m], _dot(tape, rows[k][k + 1 : m], mu[k + 1 :])), rows[k][k])
+    return mu
+
+
+class CompiledModel(Model):
+    """Besides a model's interface, it shows its tape and the nodes of the objective, F and J on it."""
+
+    prices = (1, 1)
+    margin = 0.1
+
+    def __init__(self, definition: Definition) -> None:
+        super().__init__(definition)
+        assert isinstance(definition.body, Formula)
+        self.tape = copy.copy(definition.body.tape)
+        self.written_nodes = list(definition.body.outputs)
+        self.objective_node = self.written_nodes[0] if self.is_objective else self.tape.zero
+        self.constraint_nodes = self.written_nodes[1:] if self.is_objective else []
+        self.residual_nodes = self._force() if self.is_objective else self.written_nodes
+        entries = derive.jacobian(self.tape, self.residual_nodes, symmetric=self.is_gradient)
+        self.jacobian_nodes = list(entries.values())
+        self.rows, self.columns = np.array(list(entries), dtype=np.int64).reshape(-1, 2).T.copy()
+        self._native = Native(self.tape, [self.objective_node, *self.residual_nodes], self.jacobian_nodes)
+        self.address = self._native.address
+        self.nanoseconds = (
+            _NANOSECONDS_AN_INSTRUCTION * self._native.instructions + _NANOSECONDS_A_CALL * self._native.calls
+        )
+
+    @cached_property
+    def gradient_nodes(self) -> list[list[int]]:
+        """The gradients of the objective and of each constraint."""
+        return [derive.dense_gradient(self.tape, node, self.n) for node in self.written_nodes]
+
+    def _force(self) -> list[int]:
+        tape = self.tape
+        gradient, *normals = self.gradient_nodes
+        if not normals:
+            return gradient
+        stiffness = tape.exact(self.stiffness)
+        right = [
+            tape.sub(tape.mul(stiffness, constraint), _dot(tape, normal, gradient))
+            for constraint, normal in zip(self.constraint_nodes, normals, strict=True)
+        ]
+        mu = _solve_gram(tape, normals, right)
+        return [tape.add(gradient[j], _dot(tape, [row[j] for row in normals], mu)) for j in range(self.n)]
+
+    @cached_property
+    def _native_parts(self) -> Native:
+        return Native(self.tape, self.written_nodes, [node for row in self.gradient_nodes for node in row])
+
+    def _point(self, x: Array) -> Array:
+        if np.shape(x) != (self.n,):
+            raise ValueError(f"a point of this problem has shape ({self.n},), not {np.shape(x)}")
+        return x
+
+    def outputs(self, x: Array, jacobian: bool) -> Array:
+        return self._native(self._point(x), jacobian)
+
+    def written(self, x: Array) -> Array:
+        if self.constraint_nodes:
+            return self._native_parts(self._point(x))
+        out = self.outputs(x, False)
+        return out[:1] if self.is_objective else out[1:]
+
+    def parts(self, x: Array) -> Parts:
+        m = len(self.constraint_nodes)
+        out = self._native_parts(self._point(x), True) if m else self.outputs(x, False)
+        gradients = out[m + 1 :].reshape(m + 1, self.n)
+        return Parts(float(out[0]), gradients[0], out[1 : m + 1], gradients[1:])

@@ -1,0 +1,90 @@
+"""A problem as the JSON data that a graph file keeps. Reading it runs nothing."""
+
+from typing import Any
+
+import numpy as np
+
+from zeroscape.problems.definition import Box, Definition, Formula, check_square
+from zeroscape.problems.errors import InputError, quoted
+from zeroscape.problems.model import Model
+from zeroscape.problems.problem import CHECK_POINTS, SAME_VALUES, agree
+from zeroscape.problems.tape import Tape
+
+SAME_ACROSS_PERIOD = 1e-6  # relative to the largest value
+
+
+def _outline(definition: Definition) -> dict[str, Any]:
+    box = definition.box
+    return {
+        "kind": "objective" if definition.is_objective else "equations",
+        "constraints": definition.constraints,
+        "bounds": np.column_stack([box.lower, box.upper]).tolist(),
+        "periodic": box.periodic.tolist(),
+    }
+
+
+def describe(model: Model) -> dict[str, Any]:
+    """The document of a problem. In place of a formula, a black box leaves samples of its values."""
+    definition = model.definition
+    document = {"name": definition.name, "source": definition.source, "variables": list(model.box.names)}
+    if isinstance(definition.body, Formula):
+        body: dict[str, Any] = {"formula": definition.body.tape.dump(definition.body.outputs)}
+    else:
+        samples = [(x.tolist(), model.written(x).tolist()) for x in model.box.samples(CHECK_POINTS)]
+        body = {"samples": [[x, [v if np.isfinite(v) else None for v in values]] for x, values in samples]}
+    return document | _outline(definition) | body
+
+
+def restore(document: dict[str, Any]) -> Definition | None:
+    """The definition in a document, or None for a black box."""
+    if "formula" not in document:
+        return None
+    try:
+        names, is_objective = document["variables"], document["kind"] == "objective"
+        periodic = [name for name, flag in zip(names, document["periodic"], strict=True) if flag]
+        box = Box.checked(names, document["bounds"], periodic)
+        tape, outputs = Tape.restore(document["formula"], box.n)
+        if not is_objective:
+            check_square(len(outputs), box.n)
+        constraints = len(outputs[1:]) if is_objective else 0
+        formula = Formula(tape, (outputs[0], *outputs[1:]))
+        return Definition(document["name"], box, formula, is_objective, constraints, document["source"])
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        raise InputError(f"the stored problem is damaged ({error}). Explore into a new file.") from None
+
+
+def difference(model: Model, document: dict[str, Any]) -> str | None:
+    """How `model` differs from the problem in a document, or None if they are the same."""
+    definition = model.definition
+    if len(document["variables"]) != model.n:
+        return "it has another number of variables"
+    for key, value in _outline(definition).items():
+        if document[key] != value:
+            return f"they differ in {quoted(key)}"
+    stored = restore(document)
+    if stored is None:
+        for x, values in document["samples"]:
+            if not agree(np.array(values, dtype=float), model.written(np.array(x)), SAME_VALUES):
+                return "it gives other values at the stored samples"
+        return None
+    old, new = stored.body, definition.body
+    assert isinstance(old, Formula)
+    if not isinstance(new, Formula):
+        return "the stored one is a formula, and this is a black box"
+    return None if old.tape.digest(old.outputs) == new.tape.digest(new.outputs) else "their formulas differ"
+
+
+def check_periods(model: Model) -> None:
+    """Refuse a periodic variable at whose two bounds the problem differs."""
+    box = model.box
+    for j in np.flatnonzero(box.periodic):
+        inside = box.samples(2)
+        faces = np.array([inside, inside])
+        faces[0, :, j], faces[1, :, j] = box.lower[j], box.upper[j]
+        middle = [model.residual(x) for x in inside]  # sets the scale, in case F vanishes on the faces
+        low, high = (np.array([*middle, *(model.residual(x) for x in face)]) for face in faces)
+        if not agree(low, high, SAME_ACROSS_PERIOD):
+            raise InputError(
+                f"{model.definition.name}: {quoted(box.names[j])} is listed as periodic, but the problem differs "
+                'at its two bounds. Make them one period apart, as in ["-pi", "pi"].'
+            )

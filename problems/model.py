@@ -1,0 +1,123 @@
+"""A problem ready to evaluate: one C function for F and J, and NumPy conveniences on top of it.
+
+F is the equations, or the gradient of the objective f. Under constraints g = 0 it is
+
+    F = grad f + N' mu,    N N' mu = k g - N grad f,    N = dg/dx,
+
+the force at rest of Gulliksson's damped constraints. Its tangential part is the projected gradient and
+its normal part is a multiple of g, so its zeros are the KKT points and no multiplier needs bounds. At a
+zero, J has the eigenvalues of the Lagrangian's Hessian on the tangent space, and k > 0 once for each
+constraint. The flow x' = -F keeps g = 0.
+"""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zeroscape.problems.definition import Array, Definition
+
+EIGENVALUE_NOISE = 1e-9  # of its modulus: a smaller real part counts as zero, so a centre has index 0
+
+
+class Parts(NamedTuple):
+    """An objective and its constraints at one point, with their first derivatives."""
+
+    objective: float
+    gradient: Array
+    constraints: Array
+    normals: Array  # one row for each constraint
+
+
+class Model(ABC):
+    """What finders evaluate.
+
+    `address` is `int f(const double *x, double *out, int jacobian)`. It writes the objective (0 for
+    equations), then F, then if asked the entries of J at (`rows`, `columns`), and returns 0 unless the
+    work must stop.
+    """
+
+    address: int
+    rows: NDArray[np.int64]
+    columns: NDArray[np.int64]
+    prices: tuple[int, int]  # the evaluations that one call counts as, without and with J
+    nanoseconds: float  # a machine-independent guess at the time of one call with J
+    margin: float  # the fraction of its width by which the box may be overrun
+
+    def __init__(self, definition: Definition) -> None:
+        self.definition = definition
+        self.box = definition.box
+        self.n = definition.box.n
+        self.is_objective = definition.is_objective
+        self.is_gradient = definition.is_objective and not definition.constraints
+
+    @abstractmethod
+    def outputs(self, x: Array, jacobian: bool) -> Array:
+        """What the C function writes."""
+
+    @abstractmethod
+    def written(self, x: Array) -> Array:
+        """The equations, or the objective and then the constraints."""
+
+    @abstractmethod
+    def parts(self, x: Array) -> Parts:
+        """Only for an objective."""
+
+    @cached_property
+    def stiffness(self) -> float:
+        """The constant k above: a power of two that makes both parts of F alike in size."""
+        ratios = []
+        for x in self.box.samples(8):
+            _, gradient, constraints, normals = self.parts(x)
+            with np.errstate(all="ignore"):
+                distance = np.linalg.norm(constraints / np.linalg.norm(normals, axis=1))
+                ratios.append(np.log2(np.linalg.norm(gradient) / distance))
+        finite = [ratio for ratio in ratios if np.isfinite(ratio)]
+        return float(2.0 ** np.round(np.percentile(finite, 25))) if finite else 1.0
+
+    def residual(self, x: Array) -> Array:
+        """F, or NaN where the objective is undefined."""
+        return self._residual_in(self.outputs(x, False))
+
+    def _residual_in(self, out: Array) -> Array:
+        return out[1 : self.n + 1] if np.isfinite(out[0]) else np.full(self.n, np.nan)
+
+    def linearize(self, x: Array) -> tuple[Array, Array]:
+        """F and the dense J."""
+        out = self.outputs(x, True)
+        return self._residual_in(out), self.dense(out[self.n + 1 :])
+
+    def height(self, x: Array) -> float:
+        """G."""
+        values = self.written(x)
+        return float(values[0] if self.is_objective else np.hypot.reduce(values, initial=0.0))
+
+    def dense(self, entries: Array) -> Array:
+        """Jacobians, from their entries along the last axis."""
+        matrices = np.zeros((*entries.shape[:-1], self.n, self.n))
+        matrices[..., self.rows, self.columns] = entries
+        return matrices
+
+    def multipliers(self, x: Array) -> Array:
+        """The `mu` for which `grad f + N' mu` is least."""
+        parts = self.parts(x)
+        return np.linalg.lstsq(parts.normals.T, -parts.gradient)[0]
+
+    def indices(self, entries: Array) -> NDArray[np.int64]:
+        """The index of each zero, from one row of Jacobian entries for each."""
+        step = max(1, 2**22 // self.n**2)
+        blocks = [self._indices(self.dense(entries[i : i + step])) for i in range(0, len(entries), step)]
+        return np.concatenate(blocks) if blocks else np.zeros(0, np.int64)
+
+    def _indices(self, matrices: Array) -> NDArray[np.int64]:
+        growth = -matrices if self.is_objective else matrices
+        if self.is_gradient or np.array_equal(growth, growth.transpose(0, 2, 1)):
+            # A congruence keeps the signs, and saves the small eigenvalues of a badly scaled matrix.
+            for _ in range(2):
+                size = np.sqrt(np.abs(growth).max(axis=2)) + np.finfo(float).tiny
+                growth = growth / size[:, :, None] / size[:, None, :]
+            return (np.linalg.eigvalsh(growth) > 0).sum(axis=1)
+        eigenvalues = np.linalg.eigvals(growth)
+        return (eigenvalues.real > EIGENVALUE_NOISE * np.abs(eigenvalues)).sum(axis=1)

@@ -4,6 +4,7 @@ A black box is never called outside its box, where it may well raise. Difference
 """
 
 import ctypes
+import itertools
 import threading
 from collections.abc import Callable
 
@@ -35,6 +36,7 @@ class BlackBoxModel(Model):
         self._differenced = self.is_objective and (
             functions.first is None or (definition.constraints > 0 and functions.normals is None)
         )
+        self.noise = 1e-9 if self._differenced else 1e-15
         plain = 1 + 2 * n * self._differenced
         if self._given_jacobian():
             self.prices = (plain, plain)
@@ -63,7 +65,6 @@ class BlackBoxModel(Model):
         return 0
 
     def take_failure(self) -> BaseException | None:
-        """The exception that stopped this thread's last kernel, if one did."""
         return vars(self._thread).pop("failure", None)
 
     def _steps(self, x: Array, relative: float, smallest: float) -> Array:
@@ -121,7 +122,7 @@ class BlackBoxModel(Model):
         slopes, curvatures = (column[:, 0] for column in self._parabolas(x, at_x, steps))
         rises = steps * (slopes + steps * curvatures / 2)
         hessian = np.diag(curvatures)
-        for i, j in zip(*np.triu_indices(self.n, 1), strict=True):
+        for i, j in itertools.combinations(range(self.n), 2):
             corner = self.written(self._moved(self._moved(x, i, steps[i]), j, steps[j]))[0]
             hessian[i, j] = hessian[j, i] = (corner - at_x[0] - rises[i] - rises[j]) / (steps[i] * steps[j])
         return np.concatenate([at_x, slopes, hessian.ravel()])

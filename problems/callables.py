@@ -72,7 +72,7 @@ class Checked:
 def require_callable(function: Any, argument: str) -> Callable[..., Any]:
     if not callable(function):
         raise InputError(f"{argument}= is {quoted(function)}. Give a function of the array x.")
-    return function  # type: ignore[no-any-return]
+    return function
 
 
 def _accepts(function: Callable[..., Any], args: tuple[Any, ...]) -> bool:

@@ -34,9 +34,17 @@ def _numbered(letter: str, n: int, first: int = 1) -> list[str]:
     return [f"{letter}{i}" for i in range(first, first + n)]
 
 
-def _surface(field: str, zeros: int, source: str, objective: str, x: list[float], y: list[float]) -> Entry:
+def _surface(
+    field: str,
+    zeros: int,
+    source: str,
+    objective: str,
+    x: list[float],
+    y: list[float],
+    count_source: str = _INTERVAL_SEARCH,
+) -> Entry:
     data = {"source": source, "objective": objective, "variables": {"x": x, "y": y}}
-    return Entry(field, zeros, _INTERVAL_SEARCH, data)
+    return Entry(field, zeros, count_source, data)
 
 
 def _muller_brown() -> Entry:
@@ -47,8 +55,7 @@ def _muller_brown() -> Entry:
         (15, 0.7, 0.6, 0.7, -1, 1),
     ]
     objective = " + ".join(
-        f"{depth}*exp({a}*(x - {x})^2 + {b}*(x - {x})*(y - {y}) + {c}*(y - {y})^2)"
-        for depth, a, b, c, x, y in wells
+        f"{depth}*exp({a}*(x - {x})^2 + {b}*(x - {x})*(y - {y}) + {c}*(y - {y})^2)" for depth, a, b, c, x, y in wells
     )
     return _surface("chemistry", 5, "Müller and Brown 1979", objective, [-1.5, 1.2], [-0.5, 2])
 
@@ -143,15 +150,14 @@ def _styblinski_tang(n: int, reflected: bool = False) -> Entry:
 def _katsura(size: int) -> Entry:
     spins = range(-size, size + 1)
     equations = [
-        " + ".join(f"u{abs(i)}*u{abs(m - i)}" for i in spins if abs(m - i) <= size) + f" = u{m}"
-        for m in range(size)
+        " + ".join(f"u{abs(i)}*u{abs(m - i)}" for i in spins if abs(m - i) <= size) + f" = u{m}" for m in range(size)
     ]
     data = {
         "source": "Katsura's model of magnetism",
         "equations": [*equations, " + ".join(f"u{abs(i)}" for i in spins) + " = 1"],
         "variables": _cube(_numbered("u", size + 1, 0), -1.1, 1.1),
     }
-    return Entry("magnetism", {8: 84}.get(size), "a homotopy that reached the root bound of 256", data)
+    return Entry("magnetism", {8: 84}.get(size), "PHCpack: the real ones of all 256 complex zeros", data)
 
 
 def _chebyquad(n: int) -> Entry:
@@ -176,10 +182,7 @@ def _chebyquad(n: int) -> Entry:
 def _on_a_line(n: int, coupling: str, reaction: str) -> list[str]:
     """`coupling * u'' + reaction(u)` by second differences, with u = 0 at both ends."""
     u = ["0", *_numbered("u", n), "0"]
-    return [
-        f"{coupling}*({u[i - 1]} - 2*{u[i]} + {u[i + 1]}) + {reaction.format(u=u[i])}"
-        for i in range(1, n + 1)
-    ]
+    return [f"{coupling}*({u[i - 1]} - 2*{u[i]} + {u[i + 1]}) + {reaction.format(u=u[i])}" for i in range(1, n + 1)]
 
 
 def _allen_cahn(n: int) -> Entry:
@@ -198,9 +201,7 @@ def _bratu(n: int) -> Entry:
         "equations": _on_a_line(n, f"{n + 1}^2", "2*exp({u})"),
         "variables": _cube(_numbered("u", n), 0, 6),
     }
-    return Entry(
-        "combustion", 2 if n >= 10 else None, "closed form: two branches below the fold at 3.51", data
-    )
+    return Entry("combustion", 2 if n >= 10 else None, "closed form: two branches below the fold at 3.51", data)
 
 
 def _phi4(side: int) -> Entry:
@@ -238,6 +239,7 @@ _SINGLE: dict[str, Callable[[], Entry]] = {
         " * (30 + (2*x - 3*y)^2*(18 - 16*(2*x - 3*y) + 3*(2*x - 3*y)^2))",
         [-2, 2],
         [-2, 2],
+        "closed form: a product of quartics in x + y and 2x - 3y",
     ),
     "goldstein-price-2": lambda: _surface(
         "optimisation",
@@ -290,4 +292,4 @@ def entry(name: str) -> Entry | None:
 
 def built_in(name: str) -> Definition | None:
     found = entry(name)
-    return found and define(found.data, name)
+    return define(found.data, name) if found else None

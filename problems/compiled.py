@@ -39,6 +39,7 @@ class CompiledModel(Model):
     """Besides a model's interface, it shows its tape and the nodes of the objective, F and J on it."""
 
     prices = (1, 1)
+    noise = 1e-15
     margin = 0.1
 
     def __init__(self, definition: Definition) -> None:

@@ -38,11 +38,10 @@ def _encoding(data: bytes) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
-        # A file does not record its code page. These two agree on every operator, so the choice affects
-        # only how names are shown: accented letters come inside words, Greek ones stand alone.
+        # A file does not record its code page. Accented letters come inside words, and Greek ones stand alone.
         letter = rb"[\xc0-\xd6\xd8-\xf6\xf8-\xff]"
-        western = re.search(rb"[A-Za-z]%b|%b[A-Za-z]" % (letter, letter), data)
-        return "cp1252" if western else "cp1253"
+        is_greek = re.search(letter, data) and not re.search(rb"[A-Za-z]%b|%b[A-Za-z]" % (letter, letter), data)
+        return "cp1253" if is_greek else "cp1252"
     return "utf-8"
 
 
@@ -50,8 +49,7 @@ def _repaired(text: str) -> str:
     """`text` with pasted punctuation made plain, and with quotes round keys that are not ASCII."""
     pieces = _STRING_OR_COMMENT.split(text.translate(_PASTED))
     pieces[::2] = [
-        _BARE_KEY.sub(lambda key: key[0] if key[2].isascii() else f'{key[1]}"{key[2]}"', piece)
-        for piece in pieces[::2]
+        _BARE_KEY.sub(lambda key: key[0] if key[2].isascii() else f'{key[1]}"{key[2]}"', piece) for piece in pieces[::2]
     ]
     return "".join(pieces)
 

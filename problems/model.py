@@ -44,6 +44,7 @@ class Model(ABC):
     columns: NDArray[np.int64]
     prices: tuple[int, int]  # the evaluations that one call counts as, without and with J
     nanoseconds: float  # a machine-independent guess at the time of one call with J
+    noise: float  # relative: the accuracy of F
     margin: float  # the fraction of its width by which the box may be overrun
 
     def __init__(self, definition: Definition) -> None:
@@ -64,6 +65,10 @@ class Model(ABC):
     @abstractmethod
     def parts(self, x: Array) -> Parts:
         """Only for an objective."""
+
+    def take_failure(self) -> BaseException | None:
+        """The exception that stopped this thread's last kernel, if one did."""
+        return None
 
     @cached_property
     def stiffness(self) -> float:
@@ -103,7 +108,7 @@ class Model(ABC):
     def multipliers(self, x: Array) -> Array:
         """The `mu` for which `grad f + N' mu` is least."""
         parts = self.parts(x)
-        return np.linalg.lstsq(parts.normals.T, -parts.gradient)[0]
+        return np.linalg.lstsq(parts.normals.T, -parts.gradient)[0].astype(float)
 
     def indices(self, entries: Array) -> NDArray[np.int64]:
         """The index of each zero, from one row of Jacobian entries for each."""

@@ -69,9 +69,7 @@ class _Listing:
             return self.assign(f"fmul double {first}, -1.0")
         if op is Op.POWI:
             return self.power(first, b)
-        arguments = (
-            (first, self.registers[b]) if op is Op.POW else ("1.0", first) if op is Op.SIGN else (first,)
-        )
+        arguments = (first, self.registers[b]) if op is Op.POW else ("1.0", first) if op is Op.SIGN else (first,)
         return self.call(_INTRINSIC.get(op, op.name.lower()), *arguments)
 
     def store(self, outputs: Sequence[int]) -> None:
@@ -84,9 +82,7 @@ class _Listing:
             if node not in self.registers:
                 self.registers[node] = self.compute(node)
             for position in slots.get(node, ()):
-                self.lines.append(
-                    f"store double {self.registers[node]}, double* {self.element('out', position)}"
-                )
+                self.lines.append(f"store double {self.registers[node]}, double* {self.element('out', position)}")
 
     def module(self, first: Sequence[int], second: Sequence[int]) -> str:
         self.lines.append("define i32 @evaluate(double* %x, double* %out, i32 %more) nounwind {")

@@ -50,11 +50,7 @@ def _box(bounds: Any, names: Sequence[str] | None, periodic: Sequence[str | int]
     if pairs.ndim != 2 or pairs.shape[1] != 2:
         raise InputError(f"bounds= is {quoted(bounds)}. Give one (low, high) pair for each variable.")
     names = [f"x{i}" for i in range(len(pairs))] if names is None else list(names)
-    if (
-        len(set(names)) != len(pairs)
-        or len(names) != len(pairs)
-        or not all(isinstance(s, str) for s in names)
-    ):
+    if len(set(names)) != len(pairs) or len(names) != len(pairs) or not all(isinstance(s, str) for s in names):
         raise InputError(f"names= must hold {counted(len(pairs), 'different text')}, one for each bound.")
     listed = [periodic] if isinstance(periodic, str | int) else periodic
     named = [names[p] if type(p) is int and 0 <= p < len(names) else str(p) for p in listed]
@@ -147,16 +143,12 @@ class Problem:
         written, m = Stacked((main, *restrictions)), sum(sizes[1:])
         first = None
         if jac is not None and jac is not False:
-            derivative = (
-                Bound(function, args, 1) if jac is True else Bound(require_callable(jac, "jac"), args)
-            )
+            derivative = Bound(function, args, 1) if jac is True else Bound(require_callable(jac, "jac"), args)
             first = Checked(derivative, (n,) if equations is None else (n, n), "jac")
         functions = Functions(
             values=Checked(written, (sum(sizes),), argument),
             first=first,
-            second=None
-            if hess is None
-            else Checked(Bound(require_callable(hess, "hess"), args), (n, n), "hess"),
+            second=None if hess is None else Checked(Bound(require_callable(hess, "hess"), args), (n, n), "hess"),
             normals=normals and Checked(normals, (m, n), "constraints"),
         )
         title = getattr(function, "__name__", "<lambda>").replace("<lambda>", "problem")
@@ -165,9 +157,7 @@ class Problem:
         outcome = _traced(black_box, written) if trace else "trace=False"
         if isinstance(outcome, str):
             functions.values(probe)
-            self._definition = dataclasses.replace(
-                black_box, body=dataclasses.replace(functions, why=outcome)
-            )
+            self._definition = dataclasses.replace(black_box, body=dataclasses.replace(functions, why=outcome))
             self._model: Model | None = None
         else:
             _check_derivatives(outcome, functions)
@@ -207,9 +197,7 @@ class Problem:
         kind = "objective" if definition.is_objective else "equations"
         under = f" under {counted(definition.constraints, 'constraint')}" if definition.constraints else ""
         form = f", black box: {definition.body.why}" if isinstance(definition.body, Functions) else ""
-        return (
-            f"<Problem {quoted(self.name)}: {kind} in {counted(definition.box.n, 'variable')}{under}{form}>"
-        )
+        return f"<Problem {quoted(self.name)}: {kind} in {counted(definition.box.n, 'variable')}{under}{form}>"
 
 
 def problem_from(definition: Definition) -> Problem:

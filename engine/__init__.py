@@ -1,0 +1,1 @@
+"""The search: kernels, finders, policies, proofs and the loop that runs them."""

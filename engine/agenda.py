@@ -1,0 +1,83 @@
+"""Which work is on offer: all of it during the search, and afterwards only what a finished graph needs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from zeroscape.engine.frontier import Track
+from zeroscape.engine.ledger import Ledger
+from zeroscape.engine.policies import Arm, Offer
+from zeroscape.engine.work import BatchFinder
+from zeroscape.problems.model import Model
+
+LEAST_CLIMB = 20_000  # evaluations that the upper levels of a due frame may always take
+
+
+class Agenda:
+    def __init__(self, model: Model, finders: Sequence[BatchFinder], ledger: Ledger, first_lane: int) -> None:
+        self._ledger, self._first_lane = ledger, first_lane
+        self._climb = LEAST_CLIMB * model.prices[1]
+        self.arms = [Arm(finder, kind) for finder in finders for kind in finder.kinds(model) if kind.prior > 0]
+        self._offers: dict[Arm, list[Offer]] = {arm: [] for arm in self.arms}  # one for each lane with vertices
+        self._fresh = {arm: Offer(arm, None, self._heights) for arm in self.arms}
+        self.starts: dict[Arm, Track] = {}  # the lane of each arm that starts from points of its own
+        self._due_frame: dict[Arm, int | None] = {}  # the first of the current search
+        by_name = {(arm.finder.name, arm.kind.name): arm for arm in self.arms}
+        for track in ledger.frontier.tracks.values():
+            if arm := by_name.get((track.lane.frame.finder, track.lane.frame.kind)):
+                self.adopt(arm, [track])
+
+    def _heights(self, rows: np.ndarray) -> np.ndarray:
+        return self._ledger.atlas.table.g[rows]
+
+    def adopt(self, arm: Arm, tracks: list[Track]) -> list[Offer]:
+        """Take on the lanes of a frame, and return the offers of those that have vertices."""
+        if not tracks:
+            self._due_frame.setdefault(arm, None)
+        offers = []
+        for track in tracks:
+            if track.lane.id >= self._first_lane or not arm.kind.renewable:
+                self._due_frame.setdefault(arm, track.lane.frame.id)
+            if track.lane.lower is None:
+                self.starts[arm] = track
+            else:
+                offers.append(Offer(arm, track, self._heights))
+        self._offers[arm] += offers
+        return offers
+
+    def _can_start(self, arm: Arm) -> bool:
+        if not arm.kind.renewable:
+            return arm in self.starts or arm not in self._due_frame
+        # A second ladder would only share the time that the first needs to reach the bottom.
+        tracks = [offer._track for offer in self._offers[arm] if offer._track and offer._track.in_flight]
+        return not any(track.lane.upper for track in tracks)
+
+    def searching(self) -> list[Offer]:
+        offers = []
+        for arm in self.arms:
+            if not arm.kind.late:
+                offers += [o for o in self._offers[arm] if o._track and (o._track.has_work or o._track.in_flight)]
+                if self._can_start(arm):
+                    offers.append(self._fresh[arm])
+        return offers
+
+    def finishing(self) -> list[Offer]:
+        """The cuts that a raised Gmax has freed and one frame of each due kind; after those, the late finders."""
+        return self._owed(late=False) or self._owed(late=True)
+
+    def _owed(self, late: bool) -> list[Offer]:
+        offers = []
+        for arm in self.arms:
+            if arm.kind.late != late:
+                continue
+            if arm.kind.due and arm not in self._due_frame:
+                offers.append(self._fresh[arm])
+            # Upper levels can hold far more vertices than level 0, so they are owed only so much.
+            may_climb = arm.cost < max(self._climb, sum(other.cost for other in self.arms if other is not arm))
+            for offer in self._offers[arm]:
+                track = offer._track
+                assert track
+                is_due = arm.kind.due and track.lane.frame.id == self._due_frame.get(arm)
+                if (is_due and track.has_work and (may_climb or not track.lane.upper)) or track.freed_cuts:
+                    offers.append(offer)
+        return offers

@@ -1,0 +1,264 @@
+"""The loop: the policy picks a batch, a finder returns a harvest, the ledger merges it, the store commits.
+
+Several batches can be in flight, on different lanes. They are merged in the order in which they were sent,
+and their number depends only on the cost so far. So workers change how long a run takes, and nothing else.
+"""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from zeroscape.engine.agenda import Agenda
+from zeroscape.engine.executors import Executor, Pending
+from zeroscape.engine.frontier import BOTH, Track
+from zeroscape.engine.interrupts import Interrupts
+from zeroscape.engine.kernels.structs import Ints
+from zeroscape.engine.ledger import Ledger
+from zeroscape.engine.meter import UNLIMITED, Halt, Meter
+from zeroscape.engine.policies import Arm, Offer
+from zeroscape.engine.settings import Settings
+from zeroscape.engine.stopping import Pace, Progress, as_limit, unseen
+from zeroscape.engine.work import Batch
+from zeroscape.graphstore.records import NONE, PROBLEM, Cut
+from zeroscape.problems.errors import InputError
+from zeroscape.problems.model import Model
+
+COMMIT_SECONDS = 1.0
+OVERRUN = 1000  # evaluations of F and J that a batch may need, past its budget, to reach a place to pause
+LEAST_KNOWN = 4096  # vertices that a batch is told of, if its lane has that many
+CONTINUUM_PATIENCE = 0.1
+
+
+class _Flight(NamedTuple):
+    arm: Arm
+    track: Track
+    known: Ints
+    lent: Ints
+    cuts: list[Cut]
+    advance: float  # the cost that its arm was charged on sending
+    limit: int
+    pending: Pending
+
+
+class Explorer:
+    def __init__(
+        self,
+        model: Model,
+        settings: Settings,
+        ledger: Ledger,
+        progress: Progress,
+        executor: Executor,
+        interrupts: Interrupts,
+        report: Callable[[Ledger], None],
+    ) -> None:
+        self._model, self._settings, self._ledger, self._progress = model, settings, ledger, progress
+        self._executor, self._interrupts, self._report = executor, interrupts, report
+        self._gmax, self._pace = as_limit(settings.gmax), Pace(model)
+        self._agenda = Agenda(model, settings.finders, ledger, progress.first_lane)
+        self._flights: deque[_Flight] = deque()
+        self._failure: BaseException | None = None
+        self._began = self._committed = time.perf_counter()
+
+    def run(self) -> None:
+        """Work until there is a reason to stop. Whatever happens, save what was found."""
+        run = self._ledger.run
+        try:
+            self._commit()
+            while True:
+                self._check_budgets()
+                while len(self._flights) < self._pace.window(self._progress.spent) and self._dispatch():
+                    pass
+                if not self._flights:
+                    break
+                self._collect()
+                if time.perf_counter() - self._committed > COMMIT_SECONDS:
+                    self._commit()
+                self._report(self._ledger)
+        except KeyboardInterrupt:  # a second Ctrl-C may have cut a merge in half, so only the last commit holds
+            self._interrupts.stop("interrupted")
+            raise
+        run.stopped = "failed" if self._failure else self._interrupts.reason or "saturated"
+        self._progress.finished = run.stopped == "saturated"
+        self._commit()
+        if self._failure:
+            raise self._failure
+
+    def _commit(self) -> None:
+        run, atlas = self._ledger.run, self._ledger.atlas
+        self._committed = time.perf_counter()
+        run.seconds, run.state = self._committed - self._began, self._progress.data()
+        run.unseen = unseen(atlas.sightings[atlas.zeros(self._gmax)])
+        self._ledger.commit()
+
+    def _fail(self, error: BaseException) -> None:
+        self._interrupts.stop("interrupted")
+        if not isinstance(error, KeyboardInterrupt):
+            self._failure = self._failure or error
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        """Round code that runs the user's: an exception there stops the run, and is raised after the commit."""
+        try:
+            yield
+        except Halt:
+            if not self._flights:
+                self._interrupts.stop("budget")
+        except BaseException as error:
+            self._fail(error)
+
+    @property
+    def _allowance(self) -> int:
+        """The evaluations that are neither spent nor promised to a batch in flight."""
+        if self._settings.max_evals is None:
+            return UNLIMITED
+        return self._settings.max_evals - self._ledger.run.evaluations - sum(f.limit for f in self._flights)
+
+    @property
+    def _wanted(self) -> int:
+        return (self._settings.max_zeros or UNLIMITED) - self._ledger.zero_count
+
+    def _check_budgets(self) -> None:
+        if self._wanted <= 0 and not self._progress.finished:
+            self._interrupts.stop("budget")
+
+    def _is_dry(self) -> bool:
+        ledger, progress = self._ledger, self._progress
+        least = self._pace.patience * (CONTINUUM_PATIENCE if ledger.has_continuum else 1)
+        if progress.quiet < progress.patience(least, self._settings.effort, False):
+            return False
+        has_rare = bool((ledger.atlas.sightings[ledger.atlas.zeros(self._gmax)] <= 1).any())
+        return progress.quiet >= progress.patience(least, self._settings.effort, has_rare)
+
+    def _seed(self) -> tuple[int, ...]:
+        self._progress.serial += 1
+        return self._settings.seed, self._progress.serial
+
+    def _dispatch(self) -> bool:
+        """Send one batch. Returns whether to try for another before collecting."""
+        if self._interrupts.reason or self._progress.finished:
+            return False
+        budget = self._pace.budget(self._progress.spent)
+        limit = budget + max(budget, OVERRUN * self._model.prices[1])
+        offers = (not self._is_dry() and self._agenda.searching()) or self._agenda.finishing()
+        if not offers or (self._allowance < limit and self._flights):
+            return False
+        if self._allowance < self._model.prices[1]:
+            self._interrupts.stop("budget")
+            return False
+        with self._guarded():
+            offer = self._settings.policy.choose(offers)
+            if not any(offer is listed for listed in offers):
+                raise InputError(f'policy "{self._settings.policy.name}": choose must return one of its offers.')
+            arm = offer._arm
+            if offer.fresh and arm not in self._agenda.starts:
+                offer = self._open_frame(arm) or offer
+            track = offer._track or self._agenda.starts.get(arm)
+            if track is None:
+                return True
+            if track.in_flight and track.lane.lower is not None and (track.lane.two_way or not track.waiting):
+                return False
+            self._send(
+                arm,
+                track,
+                offer,
+                budget,
+                min(limit, self._allowance) if self._settings.max_evals else UNLIMITED,
+            )
+            return True
+        return False
+
+    def _open_frame(self, arm: Arm) -> Offer | None:
+        """Returns the offer of the new frame's first lane that has work."""
+        rng, atlas = np.random.default_rng(self._seed()), self._ledger.atlas
+        zeros = atlas.zeros(self._gmax)
+        sample = atlas.table.x[zeros[rng.integers(len(zeros), size=8)] if len(zeros) else zeros]
+        meter = Meter(self._model, self._allowance, self._interrupts.flag)
+        tracks = []
+        try:
+            plan = arm.finder.plan(arm.kind.name, meter, rng, sample, self._gmax)
+            tracks = self._ledger.open_frame(arm.finder.name, arm.kind.name, plan)
+        finally:
+            self._ledger.charge(tracks[0].lane if tracks else None, meter.evaluations)
+        cost = meter.evaluations + self._pace.bookkeeping
+        arm.cost += cost
+        self._progress.spend(0 if arm.kind.late else cost, found=False)
+        return next(
+            (offer for offer in self._agenda.adopt(arm, tracks) if offer._track and offer._track.has_work),
+            None,
+        )
+
+    def _send(self, arm: Arm, track: Track, offer: Offer, budget: int, limit: int) -> None:
+        atlas, room = self._ledger.atlas, max(LEAST_KNOWN, budget)
+        tasks, cuts = offer.vertices - 1, []
+        each = arm.finder.evaluations_a_vertex * self._model.prices[1]
+        if offer.fresh:
+            known = atlas.members(PROBLEM)[-room:]
+            halves = np.zeros(len(known), np.int64)
+        else:
+            keys = np.asarray(self._settings.policy.order(offer))
+            if keys.shape != tasks.shape:
+                raise InputError(f'policy "{self._settings.policy.name}": order must return one key for each vertex.')
+            tasks, cuts = tasks[np.argsort(keys, kind="stable")], track.continuable()[: budget // 4]
+            if not track.lane.two_way:
+                tasks, cuts = tasks[: 1 + budget // each], [] if track.in_flight else cuts
+                track.lend(tasks, True)
+            known, halves = track.everything()
+            if len(known) > room:  # a curve must still stop at the vertex of every cut, beyond which it was walked
+                needed = halves > BOTH
+                needed[np.isin(known, tasks[:room])] = True
+                known, halves, tasks = known[needed], halves[needed], tasks[:room]
+        local = np.full(len(atlas) + 1, NONE)  # the extra place is for NONE itself
+        local[known] = np.arange(len(known))
+        batch = Batch(
+            lane=track.lane,
+            seed=self._seed(),
+            gmax=self._gmax,
+            budget=budget,
+            limit=limit,
+            wanted=self._wanted,
+            known=atlas.entries(known),
+            indices=atlas.indices[known],
+            halves=halves,
+            rows=local[tasks],
+            cuts=[cut._replace(vertex=int(local[max(cut.vertex - 1, NONE)])) for cut in cuts],
+        )
+        pending = self._executor.submit(arm.finder, batch)
+        advance = min(budget, each * (len(tasks) + len(cuts)) or budget)
+        arm.cost += advance
+        track.in_flight += 1
+        lent = tasks[:0] if track.lane.two_way else tasks
+        self._flights.append(_Flight(arm, track, known, lent, cuts, advance, limit, pending))
+
+    def _collect(self) -> None:
+        arm, track, known, lent, cuts, advance, _, pending = self._flights.popleft()
+        ledger, harvest = self._ledger, None
+        with self._guarded():
+            harvest = pending.harvest()
+        track.in_flight -= 1
+        if len(lent):
+            track.lend(lent, False)
+        if harvest is None:
+            return
+        if self._wanted <= 0:  # one worker would not have run this batch at all
+            ledger.charge(track.lane, harvest.evaluations)
+            return
+        if harvest.failure:
+            self._fail(harvest.failure)
+        spent, zeros = ledger.run.evaluations, ledger.zero_count
+        ledger.merge(track, known, cuts, harvest)
+        found = ledger.zero_count > zeros
+        if len(harvest.suspects):
+            meter = Meter(self._model, self._allowance, self._interrupts.flag)
+            with self._guarded():
+                found |= ledger.examine(harvest.suspects, meter)
+            ledger.charge(track.lane, meter.evaluations)
+        cost = ledger.run.evaluations - spent + self._pace.bookkeeping
+        arm.cost += cost - advance
+        arm.zeros += ledger.zero_count - zeros
+        self._progress.spend(0 if arm.kind.late else cost, found)
+        if harvest.halted and not self._flights and self._allowance < OVERRUN * self._model.prices[1]:
+            self._interrupts.stop("budget")

@@ -1,0 +1,1 @@
+"""Finders: pure functions from a batch of work to what it discovers."""

@@ -1,0 +1,166 @@
+"""Finder `ladder`: continuation curves between the levels of a frame.
+
+A frame of kind `axes` is an order of the equations, an order of the coordinates and an anchor. Its level-k
+system keeps the first n - k equations and pins the last k coordinates to the anchor, so the anchor is the one
+zero at level n. Releasing one pin gives a curve through zeros of levels k and k - 1.
+
+A frame of kind `newton` has only the lowest of these curves, with the equations mixed: F(x) = w F(anchor).
+It passes through every zero, and each new anchor joins them in a new way.
+
+The kinds ending in `-log` take their anchor and their steps from a logarithmic chart.
+"""
+
+import math
+
+import numpy as np
+
+from zeroscape.engine.finders import charts
+from zeroscape.engine.finders.solving import gather, make_solver
+from zeroscape.engine.kernels.space import Order
+from zeroscape.engine.kernels.stepper import Stepper
+from zeroscape.engine.kernels.structs import Floats, Ints
+from zeroscape.engine.kernels.tracer import (
+    CUT,
+    CUT_AT_GMAX,
+    FRESH,
+    MOTION_EXTRAS,
+    PAUSED,
+    Legs,
+    Tracer,
+    trace,
+)
+from zeroscape.engine.meter import Meter
+from zeroscape.engine.sparsity import SMALL, banded_order
+from zeroscape.engine.work import Batch, BatchFinder, FramePlan, Harvest, Kind, LanePlan, LegTable
+from zeroscape.graphstore.records import NONE
+from zeroscape.problems.model import Model
+
+LONGEST_STEP = 0.12  # of the unit cube's diagonal
+ANCHOR_ATTEMPTS = 12
+_ROOM = 16  # vertices and legs beyond what a budget could pay for
+
+
+def make_tracer(
+    model: Model, batch: Batch, order: Order, m: int, knee: Floats, care: float, tasks: Legs, interrupt: Ints
+) -> Tracer:
+    """A tracer of the curves of a system of size `m`, with no upper vertices and no direction yet."""
+    room = min(batch.budget, batch.limit) // (3 * model.prices[1]) + _ROOM
+    tracer = Tracer()
+    tracer.solver = solver = make_solver(model, batch, order, room, interrupt)
+    tracer.stepper = Stepper(solver.space, m, knee[order.variables], model.margin, LONGEST_STEP * math.sqrt(m), care)
+    tracer.upper, tracer.budget, tracer.tasks = NONE, batch.budget, tasks
+    tracer.halves = np.concatenate([batch.halves, np.full(room, 3 * FRESH)])
+    tracer.legs, tracer.marker = Legs(model.n, 2 * room, 2 * room), np.zeros(2 * model.n)
+    return tracer
+
+
+def leg_table(legs: Legs) -> LegTable:
+    return LegTable._make(getattr(legs, name)[: legs.count] for name in LegTable._fields)
+
+
+def _tasks(batch: Batch, order: Order, n: int) -> Legs:
+    """The cuts, and then both sides of each vertex."""
+    cuts = len(batch.cuts)
+    tasks = Legs(n, cuts + 2 * len(batch.rows), cuts)
+    tasks.count = tasks.capacity
+    for k, cut in enumerate(batch.cuts):
+        tasks.source[k], tasks.side[k], tasks.cost[k], tasks.peak[k] = (
+            cut.vertex,
+            cut.side,
+            cut.cost,
+            cut.peak,
+        )
+        if len(cut.motion):
+            tasks.place[k], tasks.z[k], tasks.motion[k] = k, cut.x[order.variables], cut.motion
+    tasks.source[cuts:] = np.repeat(batch.rows, 2)
+    tasks.side[cuts::2], tasks.side[cuts + 1 :: 2] = 1, -1
+    # A half that is cut must go on from its place, and only when its own task says so.
+    is_cut = batch.halves[tasks.source[cuts:]] & np.where(tasks.side[cuts:] > 0, CUT, 2 * CUT) > 0
+    tasks.side[cuts:][is_cut] *= -1
+    return tasks
+
+
+def _pivot_order(jacobian: Floats, widths: Floats, paired: bool, rng: np.random.Generator) -> Order:
+    """Random orders in which every leading block of the Jacobian is far from singular."""
+    variables = rng.permutation(len(jacobian))
+    if paired:  # each level of an objective is then the objective on a slice
+        return Order(variables, variables)
+    matrix = np.nan_to_num(jacobian * widths)[:, variables]
+    matrix /= np.abs(matrix).max(axis=1, keepdims=True) + np.finfo(float).tiny
+    equations: list[int] = []
+    for k in range(len(matrix)):
+        merit = np.abs(matrix[:, k]) * rng.random(len(matrix))
+        merit[equations] = -1
+        equations.append(row := int(merit.argmax()))
+        if matrix[row, k]:
+            matrix -= np.outer(matrix[:, k] / matrix[row, k], matrix[row])
+    return Order(np.array(equations), variables)
+
+
+class Ladder(BatchFinder):
+    name = "ladder"
+    kernels = (trace,)
+
+    def kinds(self, model: Model) -> list[Kind]:
+        linear, logarithmic = charts.priors(model.box)
+        climbs = float(model.n <= SMALL)  # with more levels than that, the bottom is never reached
+        return [
+            Kind("newton", linear, renewable=True, due=linear >= logarithmic),
+            Kind("axes", linear * climbs, renewable=True, due=linear >= logarithmic),
+            Kind("newton-log", logarithmic, renewable=True, due=linear < logarithmic),
+            Kind("axes-log", logarithmic * climbs, renewable=True, due=linear < logarithmic),
+        ]
+
+    def plan(self, kind: str, meter: Meter, rng: np.random.Generator, zeros: Floats, gmax: float) -> FramePlan:
+        model, box, n = meter.model, meter.box, meter.box.n
+        knee = charts.draw_knees(box, rng, 1)[0] if kind.endswith("-log") else np.zeros(n)
+        climbs = kind.startswith("axes")
+        for attempt in range(ANCHOR_ATTEMPTS):
+            anchor = charts.spread(box, rng.random(n), knee)
+            if len(zeros) and attempt > 2:  # the domain, or what lies under Gmax, may be small
+                anchor += (zeros[rng.integers(len(zeros))] - anchor) * (1 - 0.4 ** (attempt - 2))
+            out = meter.outputs(anchor, climbs and not model.is_gradient)
+            residual = out[1 : n + 1]
+            height = float(out[0] if model.is_objective else np.hypot.reduce(residual, initial=0.0))
+            if np.isfinite(out).all() and residual.any() and (height <= gmax or not climbs):
+                break
+        else:
+            return FramePlan({}, [])
+        # Frames differ in care too, so that no feature is stepped over by all of them alike.
+        recipe = {"knee": knee.tolist() if knee.any() else None, "care": round(rng.uniform(0.75, 1.15), 3)}
+        continuous = not model.definition.constraints
+        if not climbs:
+            recipe["direction"] = (residual / np.abs(residual).max()).tolist()
+            start = (anchor, np.zeros(n + MOTION_EXTRAS))
+            return FramePlan(recipe, [LanePlan(1, 0, None, True, continuous)], start=start)
+        jacobian = np.eye(n) if model.is_gradient else model.dense(out[n + 1 :])
+        order = _pivot_order(jacobian, np.where(knee > 0, np.abs(anchor) + knee, box.width), model.is_gradient, rng)
+        recipe |= {"anchor": anchor.tolist(), "equations": order[0].tolist(), "variables": order[1].tolist()}
+        lanes = [LanePlan(level, level - 1, level, True, continuous) for level in range(n, 0, -1)]
+        return FramePlan(recipe, lanes, anchor=(anchor, height))
+
+    def tracer(self, model: Model, batch: Batch, interrupt: Ints) -> Tracer:
+        lane, recipe, n = batch.lane, batch.lane.frame.recipe, model.n
+        climbs = "anchor" in recipe
+        order = Order(np.array(recipe["equations"]), np.array(recipe["variables"])) if climbs else banded_order(model)
+        m = n - lane.level + 1
+        knee = np.array(recipe["knee"] or np.zeros(n))
+        tracer = make_tracer(model, batch, order, m, knee, recipe["care"], _tasks(batch, order, n), interrupt)
+        tracer.lower = lane.lower or 0
+        if climbs:
+            tracer.upper, tracer.pin = lane.upper or NONE, recipe["anchor"][order.variables[m - 1]]
+            tracer.stepper.direction[m - 1] = 1.0
+        else:
+            tracer.stepper.direction[:] = np.array(recipe["direction"])[order.equations]
+        return tracer
+
+    def run(self, model: Model, batch: Batch, interrupt: Ints) -> Harvest:
+        tracer = self.tracer(model, batch, interrupt)
+        trace(tracer)
+        harvest = gather(model, tracer.solver)
+        legs, back = tracer.legs, np.argsort(tracer.solver.space.variables)
+        harvest.legs, harvest.continued = leg_table(legs), min(tracer.started, len(batch.cuts))
+        for k in np.flatnonzero((harvest.legs.end == PAUSED) | (harvest.legs.end == CUT_AT_GMAX)).tolist():
+            if (place := legs.place[k]) >= 0:
+                harvest.places[k] = (model.box.wrap(legs.z[place, back]), legs.motion[place].copy())
+        return harvest

@@ -1,0 +1,46 @@
+"""What all finders share: a solver set up for a batch, and the harvest of what it found."""
+
+import numpy as np
+
+from zeroscape.engine.kernels.newton import Solver, Starts, solve_from
+from zeroscape.engine.kernels.space import Order, Space
+from zeroscape.engine.kernels.structs import Floats, Ints
+from zeroscape.engine.kernels.table import Table
+from zeroscape.engine.meter import UNLIMITED
+from zeroscape.engine.work import Batch, Harvest
+from zeroscape.problems.model import Model
+
+PATIENT = 8  # step lengths that damped Newton tries in each iteration, from a start that may be far off
+_FACE_NOISE = 10  # times the model's noise
+
+
+def make_solver(model: Model, batch: Batch, order: Order, room: int, interrupt: Ints) -> Solver:
+    """A solver that knows the batch's vertices, and has room for `room` more."""
+    table = Table(model.box, len(batch.known) + room)
+    table.fill(batch.known, slice(None))
+    space = Space(model, order, batch.limit, interrupt)
+    return Solver(space, table, batch.gmax, _FACE_NOISE * model.noise, batch.wanted)
+
+
+def polish(solver: Solver, points: Floats, budget: int = UNLIMITED) -> Ints:
+    """Damped Newton from each point. Returns a row of the solver's table, or a reason, for each."""
+    space, table = solver.space, solver.table
+    assert table.count + len(points) <= table.capacity
+    starts = Starts()
+    starts.count, starts.attempts, starts.budget = len(points), PATIENT, budget
+    starts.z = np.clip(points[:, space.variables], space.floor, space.ceiling)
+    starts.outcome = np.empty(len(points), np.int64)
+    solve_from(solver, starts)
+    return starts.outcome
+
+
+def gather(model: Model, solver: Solver) -> Harvest:
+    found = solver.table.entries(slice(solver.known, solver.table.count))
+    return Harvest(
+        found=found,
+        jacobians=solver.jacobians[: len(found)],
+        suspects=solver.suspects[: solver.suspect_count],
+        evaluations=solver.space.evaluations,
+        halted=bool(solver.space.halted),
+        failure=model.take_failure(),
+    )

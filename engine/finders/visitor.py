@@ -1,0 +1,158 @@
+"""The base of finders that are written in Python and take one start at a time.
+
+Such a finder only proposes points. They are polished and tested like any others before they become vertices.
+"""
+
+import json
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from zeroscape.engine.finders import charts
+from zeroscape.engine.finders.solving import gather, make_solver, polish
+from zeroscape.engine.kernels.newton import solve_from
+from zeroscape.engine.kernels.reasons import ABOVE_GMAX, DIVERGED, HALTED
+from zeroscape.engine.kernels.structs import Floats, Ints
+from zeroscape.engine.kernels.table import USUAL_RADIUS, Entries
+from zeroscape.engine.kernels.tracer import CUT_AT_GMAX
+from zeroscape.engine.meter import Halt, Meter
+from zeroscape.engine.sparsity import banded_order
+from zeroscape.engine.work import Batch, BatchFinder, FramePlan, Harvest, Kind, LanePlan, LegTable, NewSystem
+from zeroscape.graphstore.records import NONE
+from zeroscape.problems.model import Model
+
+STARTS_A_BATCH = 32
+
+
+@dataclass
+class Start:
+    """A zero to leave, or a random point of the box if `index` is None."""
+
+    x: Floats
+    index: int | None
+    gmax: float
+    rng: np.random.Generator
+
+
+class Stone(NamedTuple):
+    """A vertex above level 0 that a finder passed: a non-singular zero of a system of its own making."""
+
+    system: NewSystem
+    x: Floats
+    g: float
+
+
+class Arrival(NamedTuple):
+    """Where a finder got to from its start: near the zero at `x`, or nowhere, for the given reason."""
+
+    x: Floats | None
+    peak: float = -np.inf
+    via: Sequence[Stone] = ()
+    reason: int = DIVERGED
+
+
+class _Route(NamedTuple):
+    source: int
+    side: int
+    cost: int
+    arrival: Arrival
+
+
+class Visitor(BatchFinder):
+    kernels = (solve_from,)
+    evaluations_a_vertex = 100
+    continuous = False  # whether `Arrival.peak` bounds G along a feasible path from the start
+
+    @abstractmethod
+    def visit(self, meter: Meter, start: Start) -> Iterable[Arrival]: ...
+
+    def kinds(self, model: Model) -> list[Kind]:
+        return [Kind("vertices", due=True), Kind("starts", 0.5)]
+
+    def plan(self, kind: str, meter: Meter, rng: np.random.Generator, zeros: Floats, gmax: float) -> FramePlan:
+        return FramePlan({}, [LanePlan(lower=0, continuous=self.continuous) if kind == "vertices" else LanePlan()])
+
+    def _visit_all(self, meter: Meter, batch: Batch) -> tuple[list[_Route], list[int], BaseException | None]:
+        """The routes taken, the rows whose visits are complete, and what cut the work short."""
+        rng = np.random.default_rng(batch.seed)
+        routes, finished = list[_Route](), list[int]()
+        try:
+            for row in [NONE] * STARTS_A_BATCH if batch.lane.lower is None else batch.rows.tolist():
+                if meter.evaluations >= batch.budget:
+                    break
+                x = charts.spread(meter.box, rng.random(meter.box.n)) if row == NONE else batch.known.x[row].copy()
+                start = Start(x, None if row == NONE else int(batch.indices[row]), batch.gmax, rng)
+                taken, spent = [], meter.evaluations
+                for side, arrival in enumerate(self.visit(meter, start), 1):
+                    taken.append(_Route(row, side, meter.evaluations - spent, arrival))
+                    spent = meter.evaluations
+                routes += taken
+                finished += [row] * (row != NONE)
+        except BaseException as error:
+            return routes, finished, error
+        return routes, finished, None
+
+    def run(self, model: Model, batch: Batch, interrupt: Ints) -> Harvest:
+        meter = Meter(model, batch.limit, interrupt)
+        routes, finished, error = self._visit_all(meter, batch)
+        # A zero that lay above an earlier Gmax was kept as a cut, and only has to be polished again.
+        routes += [_Route(cut.vertex, cut.side, cut.cost, Arrival(cut.x, cut.peak)) for cut in batch.cuts]
+        points = [route.arrival.x for route in routes if route.arrival.x is not None]
+        solver = make_solver(model, batch, banded_order(model), len(points), interrupt)
+        solver.space.evaluations = meter.evaluations
+        ends = iter(polish(solver, np.reshape(points, (-1, model.n))).tolist())
+        arrived = [(route, route.arrival.reason if route.arrival.x is None else next(ends)) for route in routes]
+
+        harvest = gather(model, solver)
+        harvest.halted |= error is not None
+        if not isinstance(error, Halt):
+            harvest.failure = error or harvest.failure
+        unfinished = {route.source for route, end in arrived if end == HALTED}
+        harvest.finished = np.array([row for row in finished if row not in unfinished], np.int64)
+        harvest.continued = 0 if unfinished else len(batch.cuts)
+        resumed = len(routes) - len(batch.cuts)
+        arrived = [pair for pair in arrived[:resumed] if pair[0].source not in unfinished - {NONE}] + (
+            [] if unfinished else arrived[resumed:]
+        )
+        harvest.outcomes = np.array([end for route, end in arrived if route.source == NONE and end != HALTED], np.int64)
+        _add_legs(harvest, batch, [pair for pair in arrived if pair[0].source != NONE])
+        return harvest
+
+
+def _add_legs(harvest: Harvest, batch: Batch, arrived: list[tuple[_Route, int]]) -> None:
+    """Turn routes into legs, and their stones into found vertices."""
+    legs: list[tuple[int, int, int, int, int, float]] = []
+    stones: list[tuple[int, Stone]] = []
+    numbers: dict[str, int] = {}
+    first_stone = len(batch.known) + len(harvest.found)
+    for (source, side, cost, arrival), end in arrived:
+        here = source
+        for stone in arrival.via:
+            if stone.g <= batch.gmax:
+                key = json.dumps(stone.system)
+                if key not in numbers:
+                    harvest.systems.append(stone.system)
+                    numbers[key] = len(harvest.systems)
+                legs.append((here, side, first_stone + len(stones), 0, cost // (len(arrival.via) + 1), -np.inf))
+                here = first_stone + len(stones)
+                stones.append((-numbers[key], stone))
+        share = cost // (len(arrival.via) + 1)
+        if arrival.x is not None and (end == ABOVE_GMAX or arrival.peak > batch.gmax):
+            harvest.places[len(legs)] = (arrival.x, np.zeros(0))
+            legs.append((source, side, CUT_AT_GMAX, 0, share, arrival.peak))
+        else:
+            legs.append((here, side, end, 0, share, arrival.peak))
+    harvest.legs = LegTable.of(legs)
+    if stones:
+        found, count = harvest.found, len(stones)
+        columns: list[tuple[Any, Any]] = [
+            (found.x, [stone.x for _, stone in stones]),
+            (found.system, [system for system, _ in stones]),
+            (found.radius, [USUAL_RADIUS] * count),
+            (found.key, [0.0] * count),
+            (found.g, [stone.g for _, stone in stones]),
+        ]
+        harvest.found = Entries(*(np.concatenate(pair) for pair in columns))

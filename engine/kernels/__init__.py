@@ -1,0 +1,1 @@
+"""Compiled numerical code. Kernels allocate nothing and hold no interpreter lock."""

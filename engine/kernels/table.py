@@ -1,0 +1,177 @@
+"""A spatial index of vertices, which decides whether two zeros are one.
+
+Each vertex has a radius within which its system was measured to be linear, so that no second zero fits
+there. The radius is relative: see `reach`. Points are hashed by one generic projection, so a look-up visits
+only the few cells that its radius overlaps. A batch has a small table of its own, and the explorer a large one.
+"""
+
+import math
+
+import numpy as np
+
+from zeroscape.engine.kernels.space import copy
+from zeroscape.engine.kernels.structs import Floats, Ints, Struct, entry, kernel, shifted
+from zeroscape.problems.definition import Box
+
+USUAL_RADIUS = 1e-4  # relative; most zeros have it
+RESOLUTION = 1e-13  # of |x|: no reach is finer, whatever the radius
+SAME = 0.05  # of the radius: how far apart two converged copies of a zero may lie
+LANDED = 0.5  # of the radius: from here Newton's method can only go to that zero
+WIDE = 1e3  # units: a wider variable is projected, and searched, on a logarithmic scale
+_CELL = 1e-4  # of the projection's range
+
+
+class Table(Struct):
+    n: int
+    width: Floats
+    unit: Floats
+    period: Floats
+    mix: Floats  # the projection
+
+    count: int
+    capacity: int
+    x: Floats
+    system: Ints
+    radius: Floats
+    key: Floats
+    g: Floats
+    chain: Ints  # the previous entry in the same bucket, or -1
+    buckets: Ints
+    mask: int
+
+    def __init__(self, box: Box, capacity: int) -> None:
+        self.n, self.width, self.unit, self.period = box.n, box.width, box.unit, box.width * box.periodic
+        shares = 1 + np.sqrt(np.arange(box.n) * math.pi + 0.3) * 1e3 % 1
+        wide = np.arcsinh(box.upper) - np.arcsinh(box.lower)
+        span = np.where(box.periodic, 2.0, np.where(box.width > WIDE, wide, box.width))
+        self.mix = shares / shares.sum() / span
+        self.capacity, self.mask = capacity, (1 << capacity.bit_length()) - 1
+        self.x = np.empty((capacity, box.n))
+        self.radius, self.key, self.g = np.empty((3, capacity))
+        self.system, self.chain = np.empty((2, capacity), np.int64)
+        self.buckets = np.full(self.mask + 1, -1)
+
+    def fill(self, source: "Table | Entries", rows: Ints | slice) -> None:
+        """Start an empty table with some entries of another."""
+        count = len(source.g[rows])
+        self.x[:count], self.system[:count] = source.x[rows], source.system[rows]
+        self.radius[:count], self.key[:count], self.g[:count] = (
+            source.radius[rows],
+            source.key[rows],
+            source.g[rows],
+        )
+        self.count = count
+        link_all(self)
+
+    def entries(self, rows: Ints | slice) -> "Entries":
+        return Entries(self.x[rows], self.system[rows], self.radius[rows], self.key[rows], self.g[rows])
+
+
+class Entries:
+    """Rows of a table as plain arrays, which can travel to another process."""
+
+    def __init__(self, x: Floats, system: Ints, radius: Floats, key: Floats, g: Floats) -> None:
+        self.x, self.system, self.radius, self.key, self.g = x, system, radius, key, g
+
+    def __len__(self) -> int:
+        return len(self.g)
+
+
+@kernel
+def reach(radius: float, x: float, width: float, unit: float) -> float:
+    """What a relative radius comes to in one coordinate."""
+    return radius * unit + max(radius * min(abs(x), width), RESOLUTION * abs(x))
+
+
+@kernel
+def _project(table: Table, x: Floats, radius: float) -> tuple[float, float]:
+    """The key of `x`, and a bound on how far the keys within `radius` of it can differ."""
+    key = spread = 0.0
+    for i in range(table.n):
+        value, slope = x[i], 1.0
+        if table.period[i] > 0.0:
+            slope = 2.0 * math.pi / table.period[i]
+            value = math.sin(slope * value + 1.0)
+        elif table.width[i] > WIDE:
+            value, slope = math.asinh(value), 1.5 / (1.0 + abs(value))
+        key += table.mix[i] * value
+        spread += table.mix[i] * slope * reach(radius, x[i], table.width[i], table.unit[i])
+    return key, spread
+
+
+@kernel
+def _bucket(table: Table, cell: int, system: int) -> int:
+    return (cell + 40503 * system) & table.mask
+
+
+@kernel
+def is_within(table: Table, row: int, x: Floats, radius: float) -> bool:
+    other = shifted(table.x, row * table.n)
+    for i in range(table.n):
+        gap = abs(x[i] - other[i])
+        if table.period[i] > 0.0:
+            gap = min(gap, table.period[i] - gap)
+        if not gap <= reach(radius, other[i], table.width[i], table.unit[i]):
+            return False
+    return True
+
+
+@kernel
+def find(table: Table, x: Floats, system: int, radius: float, fraction: float) -> int:
+    """The entry within `fraction` of the larger of its radius and the given one, or -1."""
+    key, spread = _project(table, x, fraction * max(radius, USUAL_RADIUS))
+    if not spread < 1.0:
+        return -1
+    for cell in range(math.floor((key - spread) / _CELL), math.floor((key + spread) / _CELL) + 1):
+        row = table.buckets[_bucket(table, cell, system)]
+        while row >= 0:
+            near = abs(table.key[row] - key) <= spread and table.system[row] == system
+            if near and is_within(table, row, x, fraction * max(radius, table.radius[row])):
+                return row
+            row = table.chain[row]
+    return -1
+
+
+@kernel
+def _link(table: Table, row: int) -> None:
+    bucket = _bucket(table, math.floor(table.key[row] / _CELL), table.system[row])
+    table.chain[row] = table.buckets[bucket]
+    table.buckets[bucket] = row
+
+
+@kernel
+def add(table: Table, x: Floats, system: int, radius: float, g: float) -> int:
+    """The caller has made sure that there is room."""
+    row = table.count
+    copy(x, shifted(table.x, row * table.n), table.n)
+    table.system[row], table.radius[row], table.g[row] = system, radius, g
+    table.key[row] = _project(table, x, radius)[0]
+    _link(table, row)
+    table.count += 1
+    return row
+
+
+@entry
+def link_all(table: Table) -> None:
+    for row in range(table.count):
+        _link(table, row)
+
+
+class Arrivals(Struct):
+    """Points to be merged into a table."""
+
+    count: int
+    x: Floats
+    system: Ints
+    radius: Floats
+    g: Floats
+    row: Ints  # the answer
+    distinct: int  # whether they are known to be new, so that none need be looked up
+
+
+@entry
+def merge(table: Table, arrivals: Arrivals) -> None:
+    for k in range(arrivals.count):
+        x, system, radius = shifted(arrivals.x, k * table.n), arrivals.system[k], arrivals.radius[k]
+        row = -1 if arrivals.distinct else find(table, x, system, radius, SAME)
+        arrivals.row[k] = row if row >= 0 else add(table, x, system, radius, arrivals.g[k])

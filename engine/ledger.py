@@ -1,0 +1,274 @@
+"""Merging harvests into the graph, and keeping what is new until the next commit."""
+
+import itertools
+from collections import Counter
+
+import numpy as np
+
+from zeroscape.engine.atlas import Atlas
+from zeroscape.engine.frontier import BOTH, Frontier, Track, half
+from zeroscape.engine.kernels import reasons
+from zeroscape.engine.kernels.structs import Floats, Ints
+from zeroscape.engine.kernels.table import USUAL_RADIUS, Entries
+from zeroscape.engine.kernels.tracer import CUT, CUT_AT_GMAX, FRESH, PAUSED
+from zeroscape.engine.meter import Meter
+from zeroscape.engine.singular import examine, size_at
+from zeroscape.engine.work import FramePlan, Harvest, LegTable
+from zeroscape.graphstore.records import (
+    NONE,
+    PROBLEM,
+    Changes,
+    Cut,
+    Edges,
+    Effort,
+    Ending,
+    Frame,
+    Lane,
+    Run,
+    Singular,
+    System,
+    Vertices,
+)
+from zeroscape.graphstore.writer import Writer
+from zeroscape.problems.model import Model
+
+EXAMINATIONS_A_BATCH = 3
+_DISMISSED_RADIUS = 1e-5  # relative: a suspect this near to one that was no zero is not examined again
+
+
+class Ledger:
+    """The graph as a run sees it: what is stored, and what has been merged since."""
+
+    def __init__(self, model: Model, writer: Writer, run: Run, gmax: float) -> None:
+        reader = writer.reader
+        self._model, self._writer, self.run, self._gmax = model, writer, run, gmax
+        self.atlas = Atlas(model.box, reader.vertices(), reader.rarities())
+        self.frontier = Frontier(reader, self.atlas, gmax)
+        self.singular = reader.singular()
+        self.changes = Changes()
+        systems = reader.systems()
+        self._levels = [system.level for system in systems]
+        self._frame_ids = itertools.count(reader.last_id("frames") + 1)
+        self._edge_count = reader.last_id("edges")
+        self._efforts: dict[int, Effort] = {}
+        self._failed_starts: Counter[tuple[int, int]] = Counter()
+        self._saved_sightings = np.minimum(self.atlas.sightings[self.atlas.members(PROBLEM)], 3)
+        self._dismissed: list[Floats] = []
+        self._examined_on_continuum = 0
+
+    @property
+    def zero_count(self) -> int:
+        return len(self.atlas.members(PROBLEM))
+
+    @property
+    def has_continuum(self) -> bool:
+        return any(zero.dimension for zero in self.singular)
+
+    def commit(self) -> None:
+        changes = self.changes
+        self.frontier.note_in(changes)
+        for (lane, reason), count in self._failed_starts.items():
+            changes.endings.append(Ending(self.run.id, lane, None, reasons.NAMES[reason], count))
+        rows = self.atlas.members(PROBLEM)
+        sightings, saved = np.minimum(self.atlas.sightings[rows], 3), np.full(len(rows), 3)
+        saved[: len(self._saved_sightings)] = self._saved_sightings
+        changed = sightings != saved
+        changes.sightings = list(zip((rows[changed] + 1).tolist(), sightings[changed].tolist(), strict=True))
+        self._writer.commit(self.run, changes)
+        self.changes, self._saved_sightings = Changes(), sightings
+        self._failed_starts.clear()
+
+    def _new_frame(self, finder: str, kind: str, recipe: dict[str, object]) -> Frame:
+        self.changes.frames.append(frame := Frame(next(self._frame_ids), finder, kind, recipe))
+        return frame
+
+    def _new_system(self, frame: Frame, level: int) -> int:
+        self.changes.systems.append(System(len(self._levels), frame.id, level))
+        self._levels.append(level)
+        return len(self._levels) - 1
+
+    def open_frame(self, finder: str, kind: str, plan: FramePlan) -> list[Track]:
+        if not plan.lanes:
+            return []
+        frame = self._new_frame(finder, kind, plan.recipe)
+        levels = sorted({level for lane in plan.lanes for level in (lane.lower, lane.upper) if level})
+        systems = {None: None, 0: PROBLEM} | {level: self._new_system(frame, level) for level in levels}
+        tracks = []
+        for level, lower, upper, two_way, continuous in plan.lanes:
+            lane = Lane(
+                len(self.frontier.tracks) + 1,
+                frame,
+                level,
+                systems[lower],
+                systems[upper],
+                two_way,
+                continuous,
+            )
+            self.changes.lanes.append(lane)
+            tracks.append(self.frontier.open(lane))
+        if plan.anchor:
+            x, g = plan.anchor
+            top = np.array([systems[levels[-1]]])
+            anchor = Entries(x[None], top, np.array([USUAL_RADIUS]), np.zeros(1), np.array([g]))
+            self._add_vertices(tracks[0].lane, anchor, top, np.zeros((1, 0)))
+        if plan.start:
+            self.frontier.add_cuts(tracks[0], [Cut(0, tracks[0].lane.id, NONE, 0, None, 0, -np.inf, *plan.start)])
+        return tracks
+
+    def charge(self, lane: Lane | None, evaluations: int, zeros: int = 0, batches: int = 0) -> None:
+        self.run.evaluations += evaluations
+        self.run.new_zeros += zeros
+        if lane:
+            effort = self.changes.efforts[lane.id] = self._efforts.setdefault(lane.id, Effort(self.run.id, lane.id))
+            effort.evaluations += evaluations
+            effort.zeros += zeros
+            effort.batches += batches
+
+    def merge(self, track: Track, known: Ints, cuts: list[Cut], harvest: Harvest) -> Ints:
+        """Take in the harvest of a batch that knew the vertices in the rows `known` and was given `cuts`.
+
+        Returns the graph's row for each of the batch's.
+        """
+        lane, found, zeros_before = track.lane, harvest.found, self.zero_count
+        self.charge(lane, harvest.evaluations, batches=1)
+        systems = found.system.copy()
+        for number, system in enumerate(harvest.systems, 1):
+            frame = self._new_frame(lane.frame.finder, "auxiliary", system.recipe)
+            systems[found.system == -number] = self._new_system(frame, system.level)
+        rows = np.concatenate([known, self._add_vertices(lane, found, systems, harvest.jacobians)])
+        self.charge(lane, 0, zeros=self.zero_count - zeros_before)
+
+        def translated(column: Ints) -> Ints:
+            return np.where(column >= 0, rows[np.maximum(column, 0)], column) if len(rows) else column
+
+        if len(harvest.outcomes):
+            arrived = harvest.outcomes >= 0
+            np.add.at(self.atlas.sightings, rows[harvest.outcomes[arrived]], 1)
+            self._failed_starts.update((lane.id, reason) for reason in harvest.outcomes[~arrived].tolist())
+        legs = harvest.legs._replace(source=translated(harvest.legs.source), end=translated(harvest.legs.end))
+        self.frontier.drop(track, [c for c in cuts[: harvest.continued] if c.vertex == NONE or not lane.two_way])
+        if len(legs.end):
+            self._add_legs(track, legs, harvest.places)
+        if len(harvest.finished):
+            track.update(rows[harvest.finished], np.full(len(harvest.finished), BOTH))
+        self.frontier.touch(track)
+        return rows
+
+    def _add_vertices(self, lane: Lane, found: Entries, systems: Ints, jacobians: Floats) -> Ints:
+        atlas, model, before = self.atlas, self._model, len(self.atlas)
+        if not len(found):
+            return np.zeros(0, np.int64)
+        rows = atlas.add(found.x, systems, found.radius, found.g)
+        distinct, first = np.unique(rows, return_index=True)
+        new_rows, picked = distinct[distinct >= before], first[distinct >= before]
+        if not len(picked):
+            return rows
+        systems, x = systems[picked], found.x[picked]
+        answers = systems == PROBLEM
+        multipliers = np.full((len(x), model.definition.constraints), np.nan)
+        if answers.any():
+            atlas.indices[new_rows[answers]] = model.indices(jacobians[picked[answers]])
+            if model.definition.constraints:
+                multipliers[answers] = [model.multipliers(point) for point in x[answers]]
+        levels = np.empty(len(x), np.int64)
+        for system in set(systems.tolist()):
+            levels[systems == system] = self._levels[system]
+            self.frontier.announce(system, int(((systems == system) & (found.g[picked] <= self._gmax)).sum()))
+        run, lane_id, spent = np.full((len(x), 3), (self.run.id, lane.id, self.run.evaluations)).T
+        index, g, radius = atlas.indices[new_rows], found.g[picked], found.radius[picked]
+        self.changes.vertices.append(
+            Vertices(new_rows + 1, systems, levels, index, g, run, lane_id, spent, radius, x, multipliers)
+        )
+        return rows
+
+    def _close_halves(self, track: Track, legs: LegTable, untouched: np.ndarray) -> np.ndarray:
+        """Close the halves that the legs walked. Returns which legs are not repeats.
+
+        A batch cannot know of vertices that were merged while it ran, and may have walked on through them.
+        """
+        attached, arrived = (legs.source >= 0) & ~untouched, legs.end >= 0
+        rows = np.concatenate([legs.source[attached], legs.end[arrived]])
+        sides = np.concatenate([legs.side[attached], legs.end_side[arrived]])
+        bits = half(sides)
+        halves = track.read(rows)
+        was_open = halves & (bits * (FRESH + CUT)) > 0
+        was_cut = halves & (bits * CUT) > 0
+        self.frontier.drop_cuts(track, zip((rows[was_cut] + 1).tolist(), sides[was_cut].tolist(), strict=True))
+        track.update(rows, bits)
+        is_new = np.ones(len(legs.end), bool)
+        is_new[attached] = was_open[: attached.sum()]
+        is_new[arrived] &= was_open[attached.sum() :]
+        return is_new
+
+    def _add_legs(self, track: Track, legs: LegTable, places: dict[int, tuple[Floats, Floats]]) -> None:
+        lane, atlas = track.lane, self.atlas
+        untouched = legs.end == PAUSED  # those that paused before leaving their vertex
+        untouched[list(places)] = False
+        kept = ~untouched & (self._close_halves(track, legs, untouched) if lane.two_way else True)
+        end = np.where((legs.end == legs.source) & (legs.end >= 0), reasons.CLOSED, legs.end)
+
+        edges = np.flatnonzero(kept & (end >= 0))
+        if len(edges):
+            source, target = legs.source[edges], end[edges]
+            ids = self._edge_count + 1 + np.arange(len(edges))
+            self._edge_count += len(edges)
+            peak = np.maximum(legs.peak[edges], np.maximum(atlas.table.g[source], atlas.table.g[target]))
+            lane_id, run = np.full((len(edges), 2), (lane.id, self.run.id)).T
+            self.changes.edges.append(
+                Edges(ids, source + 1, target + 1, lane_id, legs.side[edges], run, legs.cost[edges], peak)
+            )
+            if lane.frame.finder != "descent":  # which goes where it is bound to, and samples nothing
+                np.add.at(atlas.sightings, target, 1)
+
+        cuts, others = [], np.flatnonzero(kept & (end < 0))
+        columns = (
+            others,
+            legs.source[others],
+            legs.side[others],
+            end[others],
+            legs.cost[others],
+            legs.peak[others],
+        )
+        for k, row, side, reason, cost, height in zip(*(column.tolist() for column in columns), strict=True):
+            vertex = row + 1 if row >= 0 else NONE
+            if reason in (PAUSED, CUT_AT_GMAX):
+                x, motion = places.get(k) or (atlas.table.x[row].copy(), np.zeros(0))
+                gmax = self._gmax if reason == CUT_AT_GMAX else None
+                cuts.append(Cut(0, lane.id, vertex, side, gmax, cost, height, x, motion))
+            else:
+                self.changes.endings.append(
+                    Ending(self.run.id, lane.id, vertex if row >= 0 else None, reasons.NAMES[reason], 1)
+                )
+        self.frontier.add_cuts(track, cuts)
+
+    def _is_near(self, x: Floats, centres: list[Floats], radii: list[float] | float) -> bool:
+        box = self._model.box
+        distances = np.abs(box.offset(np.reshape(centres, (-1, box.n)), x) / size_at(box, x)).max(axis=1)
+        return bool((distances <= radii).any())
+
+    def examine(self, suspects: Floats, meter: Meter) -> bool:
+        """Record the singular zeros among the suspects. Returns whether any was new."""
+        count, allowance = len(self.singular), EXAMINATIONS_A_BATCH
+        if self.has_continuum:  # nearly all will be more of the same, so look ever more rarely
+            self._examined_on_continuum += 1
+            allowance = int(self._examined_on_continuum.bit_count() == 1)
+        for x in suspects:
+            known = [zero.x for zero in self.singular], [zero.radius for zero in self.singular]
+            if not allowance or self._is_near(x, *known) or self._is_near(x, self._dismissed, _DISMISSED_RADIUS):
+                continue
+            allowance -= 1
+            zero = examine(meter, x)
+            zeros = self.atlas.members(PROBLEM)
+            vertices = list(self.atlas.table.x[zeros]), list(self.atlas.table.radius[zeros])
+            if zero is None or self._is_near(zero.x, *vertices):
+                self._dismissed.append(x)
+            elif not self._is_near(zero.x, *known) and not (zero.dimension and self.has_continuum):
+                g = meter.height(zero.x) if self._model.is_objective else 0.0
+                if g > self._gmax and self._model.is_objective:
+                    self._dismissed.append(x)
+                    continue
+                self.singular.append(
+                    Singular(len(self.singular) + 1, zero.dimension, g, self.run.id, zero.radius, zero.x)
+                )
+                self.changes.singular.append(self.singular[-1])
+        return len(self.singular) > count

@@ -1,0 +1,1 @@
+"""Published minimisation methods, independent of the graph."""

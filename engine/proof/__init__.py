@@ -1,0 +1,1 @@
+"""Interval arithmetic, and the proofs that rest on it."""

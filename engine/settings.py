@@ -1,0 +1,142 @@
+"""A run's settings: checked, completed from the last run's, and with names turned into objects."""
+
+import math
+import numbers
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+from zeroscape.engine.policies import POLICIES, Policy
+from zeroscape.engine.work import BatchFinder
+from zeroscape.graphstore.records import Run
+from zeroscape.problems.definition import checked_gmax
+from zeroscape.problems.errors import InputError, quoted, suggestion
+
+FINDERS = {
+    "ladder": "ladder:Ladder",
+    "multistart": "multistart:Multistart",
+}
+DEFAULT_FINDERS = ("ladder", "multistart")
+MAX_WORKERS = 1024
+
+
+@dataclass
+class Settings:
+    gmax: float | None  # None: no limit
+    policy: Policy
+    finders: list[BatchFinder]
+    seed: int
+    effort: float
+    max_evals: int | None
+    max_seconds: float | None
+    max_zeros: int | None
+    workers: int
+    problem_gmax: float | None
+
+    def data(self) -> dict[str, Any]:
+        """As stored with the run, which keeps Gmax apart."""
+        limits = {name: getattr(self, name) for name in ("seed", "effort", "max_evals", "max_seconds", "max_zeros")}
+        names = {"policy": self.policy.name, "finders": [finder.name for finder in self.finders]}
+        return names | limits | {"workers": self.workers, "problem_gmax": self.problem_gmax}
+
+
+def whole(value: Any, name: str, least: int, most: float = 2**62) -> int | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not least <= value <= most or value % 1:  # type: ignore[operator]
+        bounds = f"from {least} to {most}" if most < 2**62 else f"of at least {least}"
+        raise InputError(f"{name} is {quoted(value)}. Give a whole number {bounds}.")
+    return int(value)  # type: ignore[call-overload]
+
+
+def positive(value: Any, name: str) -> float | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} is {quoted(value)}. Give a finite number above 0.")
+    return float(value)
+
+
+def _registered(noun: str, group: str, name: str, built_in: Mapping[str, Any], inherited: bool) -> Any:
+    """The object that an installed package offers under an entry point."""
+    from importlib.metadata import entry_points
+
+    points = {point.name: point for point in entry_points(group=f"zeroscape.{group}")}
+    if name in points:
+        loaded = points[name].load()
+        return loaded() if isinstance(loaded, type) else loaded
+    if inherited:
+        raise InputError(f"the last run used the {noun} {quoted(name)}, which is not installed. Pass it, or another.")
+    names = [*built_in, *points]
+    raise InputError(f"unknown {noun} {quoted(name)}.{suggestion(name, names)} Choose from {', '.join(names)}.")
+
+
+def _policy(given: Any, inherited: bool) -> Policy:
+    if isinstance(given, str):
+        given = (
+            POLICIES[given]() if given in POLICIES else _registered("policy", "policies", given, POLICIES, inherited)
+        )
+    if isinstance(given, type) or not isinstance(given, Policy) or not isinstance(given.name, str):
+        raise InputError(f"policy is {quoted(given)}. Give a name, or an object with name, choose and order.")
+    return given
+
+
+def built_in_finder(name: str) -> BatchFinder:
+    module, _, attribute = FINDERS[name].partition(":")
+    build: Callable[[], BatchFinder] = getattr(import_module(f"zeroscape.engine.finders.{module}"), attribute)
+    return build()
+
+
+def _finder(given: Any, inherited: bool) -> BatchFinder:
+    if isinstance(given, BatchFinder):
+        return given
+    if isinstance(given, str):
+        if given in FINDERS:
+            return built_in_finder(given)
+        given = _registered("finder", "finders", given, FINDERS, inherited)
+    from zeroscape.engine.finders.plugin import Finder, Plugin
+
+    if isinstance(given, type) or not isinstance(given, Finder) or not isinstance(given.name, str):
+        raise InputError(f"finders holds {quoted(given)}. Give names, or objects with name and find.")
+    if given.name in FINDERS:
+        raise InputError(f'a built-in finder is called "{given.name}" already. Give yours another name.')
+    return Plugin(given)
+
+
+def _finders(given: Any, inherited: bool) -> list[BatchFinder]:
+    if isinstance(given, str):
+        given = [name.strip() for name in given.split(",") if name.strip()]
+    finders = [_finder(item, inherited) for item in (given if isinstance(given, Sequence) else [given])]
+    if not finders or len({finder.name for finder in finders}) < len(finders):
+        raise InputError("finders must list at least one finder, and each only once.")
+    return finders
+
+
+def resolve(given: Mapping[str, Any], last: Run | None, problem_gmax: float | None) -> Settings:
+    """Gmax, policy, finders, seed and effort carry over from the last run. Budgets and workers do not."""
+    kept: Mapping[str, Any] = (
+        last.settings if last else {"policy": "adaptive", "finders": DEFAULT_FINDERS, "seed": 0, "effort": 1.0}
+    )
+
+    def chosen(name: str) -> Any:
+        return kept[name] if given.get(name) is None else given[name]
+
+    gmax = checked_gmax(given.get("gmax"))
+    before = kept.get("problem_gmax")
+    problem_gmax = problem_gmax and min(problem_gmax, sys.float_info.max)  # JSON has no infinity
+    if gmax is None:  # a problem's own Gmax counts as given when it is new
+        gmax = last.gmax if last and problem_gmax in (None, before) else problem_gmax
+    return Settings(
+        gmax=None if gmax is None or gmax >= sys.float_info.max else gmax,
+        policy=_policy(chosen("policy"), given.get("policy") is None),
+        finders=_finders(chosen("finders"), given.get("finders") is None),
+        seed=whole(chosen("seed"), "seed", 0) or 0,
+        effort=positive(chosen("effort"), "effort") or 1.0,
+        max_evals=whole(given.get("max_evals"), "max_evals", 0),
+        max_seconds=positive(given.get("max_seconds"), "max_seconds"),
+        max_zeros=whole(given.get("max_zeros"), "max_zeros", 1),
+        workers=whole(given.get("workers"), "workers", 1, MAX_WORKERS) or 1,
+        problem_gmax=before if problem_gmax is None else problem_gmax,
+    )

@@ -1,0 +1,90 @@
+"""When a search has dried up, how large its batches are, and how many zeros it may have missed.
+
+Everything here counts cost, never time, so that one seed gives one graph on any machine. Cost is evaluations
+plus a fixed charge for each batch, which stands for the bookkeeping.
+"""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from zeroscape.engine.kernels.structs import Ints
+from zeroscape.engine.sparsity import nanoseconds_an_evaluation
+from zeroscape.problems.compiled import CompiledModel
+from zeroscape.problems.model import Model
+
+# Nominal times, turned into evaluations by a guess at what one takes.
+BATCH_NANOSECONDS = 30e6
+BOOKKEEPING_NANOSECONDS = 0.7e6
+PATIENCE_NANOSECONDS = 0.6e9
+# In evaluations of both F and J.
+FIRST_BATCH = 250
+BLACK_BOX_BATCH = 60
+LEAST_PATIENCE = 30_000
+BLACK_BOX_PATIENCE = 1_000  # for each variable, up to LEAST_PATIENCE
+
+BATCH_SHARE = 1 / 16  # of the cost so far
+MOST_IN_FLIGHT = 64
+
+
+class Pace:
+    """The sizes that suit a problem."""
+
+    def __init__(self, model: Model) -> None:
+        each, price = nanoseconds_an_evaluation(model), model.prices[1]
+        self.bookkeeping = BOOKKEEPING_NANOSECONDS / each
+        self._is_compiled = isinstance(model, CompiledModel)
+        if self._is_compiled:
+            self._largest = max(8, int(BATCH_NANOSECONDS / each))
+            self._smallest = min(FIRST_BATCH, self._largest)
+            self.patience = max(PATIENCE_NANOSECONDS / each, min(LEAST_PATIENCE, 10 * PATIENCE_NANOSECONDS / each))
+        else:  # a call may take any time, and a crash loses the batch
+            self._smallest = self._largest = BLACK_BOX_BATCH * price
+            self.patience = min(BLACK_BOX_PATIENCE * model.n, LEAST_PATIENCE) * price
+
+    def budget(self, spent: float) -> int:
+        return int(min(max(BATCH_SHARE * spent, self._smallest), self._largest))
+
+    def window(self, spent: float) -> int:
+        """How many batches may be in flight. It does not depend on the workers, so neither does the graph."""
+        if self._is_compiled and spent < 2 * self._largest:
+            return 1
+        return int(min(max(4, BATCH_SHARE * spent / self._largest), MOST_IN_FLIGHT))
+
+
+@dataclass
+class Progress:
+    """What the stopping rule remembers, from run to run."""
+
+    serial: int = 0  # of batches and frames: each draws its own random numbers
+    spent: float = 0.0
+    fruitful: float = 0.0  # the cost up to the last new zero, without the dry spells that ended a search
+    quiet: float = 0.0  # the cost since
+    first_lane: int = 1  # of the current search; another seed, policy, finder or a higher Gmax begins a new one
+    gmax: float | None = None  # the highest of the current search
+    finished: bool = False
+
+    def data(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def spend(self, cost: float, found: bool) -> None:
+        self.spent += cost
+        self.quiet += cost
+        if found:
+            self.fruitful, self.quiet = self.fruitful + self.quiet, 0.0
+
+    def patience(self, least: float, effort: float, has_rare_zeros: bool) -> float:
+        """The dry spell that ends a search: as long as all before it, or twice that while a zero was seen once."""
+        return effort * max(least, (2 if has_rare_zeros else 1) * self.fruitful)
+
+
+def unseen(sightings: Ints) -> float:
+    """Chao's (1984) estimate of the classes not yet sampled, in its bias-corrected form."""
+    once, twice = int(np.count_nonzero(sightings <= 1)), int(np.count_nonzero(sightings == 2))
+    return once * (once - 1) / (2 * (twice + 1)) if once else 0.0
+
+
+def as_limit(gmax: float | None) -> float:
+    return math.inf if gmax is None else gmax

@@ -1,0 +1,122 @@
+"""What passes between the explorer and a finder: a batch goes out, and a harvest comes back.
+
+Both are plain data, so they can cross to a thread, a process or a cluster. Inside them a vertex is a row:
+first the rows of `Batch.known`, then those of `Harvest.found`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from zeroscape.engine.kernels.structs import Floats, Ints
+from zeroscape.engine.kernels.table import Entries
+from zeroscape.engine.meter import Meter
+from zeroscape.graphstore.records import Cut, Lane
+from zeroscape.problems.model import Model
+
+
+class Kind(NamedTuple):
+    """One way in which a finder can work, and one arm of the adaptive policy."""
+
+    name: str
+    prior: float = 1.0  # its share of the effort while nothing is known
+    renewable: bool = False  # whether a new frame gives new curves
+    due: bool = False  # whether a run, however sure of its zeros, still takes one frame through them all
+    late: bool = False  # whether it waits until the search for zeros is over
+
+
+class LanePlan(NamedTuple):
+    """A lane of a new frame. `lower` and `upper` are levels of the frame's own systems; 0 is the problem."""
+
+    level: int = 0
+    lower: int | None = None
+    upper: int | None = None
+    two_way: bool = False
+    continuous: bool = False
+
+
+class FramePlan(NamedTuple):
+    recipe: dict[str, Any]
+    lanes: list[LanePlan]
+    anchor: tuple[Floats, float] | None = None  # a vertex of the highest level, and its G
+    start: tuple[Floats, Floats] | None = None  # a place and a motion from which the first lane sets out
+
+
+@dataclass
+class Batch:
+    lane: Lane
+    seed: tuple[int, ...]
+    gmax: float
+    budget: int  # evaluations after which to pause at the next good moment
+    limit: int  # evaluations that must not be passed
+    wanted: int  # new zeros after which to pause
+    known: Entries
+    indices: Ints  # of the known vertices
+    halves: Ints  # which of their halves are fresh, and which cut
+    rows: Ints  # the vertices to leave, in the policy's order
+    cuts: list[Cut]  # the curves to continue; their `vertex` is a row
+
+
+class LegTable(NamedTuple):
+    """Legs, as in the tracer: `end` is a row, a reason, PAUSED or CUT_AT_GMAX."""
+
+    source: Ints
+    side: Ints
+    end: Ints
+    end_side: Ints
+    cost: Ints
+    peak: Floats
+
+    @classmethod
+    def of(cls, legs: list[tuple[int, int, int, int, int, float]]) -> "LegTable":
+        columns = list(zip(*legs, strict=True)) or [()] * 6
+        return cls._make([*(np.array(column, np.int64) for column in columns[:5]), np.array(columns[5], float)])
+
+
+def _none() -> Ints:
+    return np.zeros(0, np.int64)
+
+
+class NewSystem(NamedTuple):
+    """A system that a finder built on its way. Its vertices in `Harvest.found` have system -1, -2, ..."""
+
+    level: int
+    recipe: dict[str, Any]
+
+
+@dataclass
+class Harvest:
+    found: Entries
+    jacobians: Floats  # the entries at each found vertex of level 0
+    suspects: Floats  # points that may be singular zeros
+    evaluations: int
+    halted: bool
+    failure: BaseException | None = None  # raised by the user's code
+    legs: LegTable = field(default_factory=lambda: LegTable.of([]))
+    places: dict[int, tuple[Floats, Floats]] = field(default_factory=dict)  # x and motion, for the legs that were cut
+    finished: Ints = field(default_factory=_none)  # rows that a one-way lane has left in every way
+    continued: int = 0  # how many of the batch's cuts were taken up
+    outcomes: Ints = field(default_factory=_none)  # a row or a reason for each start that is no vertex
+    systems: list[NewSystem] = field(default_factory=list)
+
+
+class BatchFinder(ABC):
+    """A finder as the explorer sees it. `run` is a pure function, and may be called in any worker."""
+
+    name: str
+    evaluations_a_vertex = 30  # of F and J, roughly
+    kernels: tuple[Callable[..., Any], ...] = ()  # to load before the clock starts
+
+    @abstractmethod
+    def kinds(self, model: Model) -> list[Kind]:
+        """Raises `InputError` if the finder cannot work on this problem."""
+
+    @abstractmethod
+    def plan(self, kind: str, meter: Meter, rng: np.random.Generator, zeros: Floats, gmax: float) -> FramePlan:
+        """A new frame. `zeros` are a few of the known ones."""
+
+    @abstractmethod
+    def run(self, model: Model, batch: Batch, interrupt: Ints) -> Harvest: ...

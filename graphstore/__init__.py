@@ -1,0 +1,1 @@
+"""The graph file: records, schema, all the SQL and the NetworkX view."""

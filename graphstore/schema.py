@@ -1,0 +1,62 @@
+"""The format's identity and migrations, and the views that depend on a problem's variables."""
+
+import json
+import sqlite3
+from collections.abc import Iterable, Sequence
+from importlib import resources
+from typing import Any
+
+from sqlite_utils import Database, Migrations
+
+APPLICATION_ID = int.from_bytes(b"0scp")
+FORMAT = 1
+MAX_NAMED_COLUMNS = 1000  # SQLite allows a table 2,000 columns
+
+# A released format never changes. A new one adds a migration here, raises FORMAT, and gets a fixture.
+migrations = Migrations("zeroscape")
+
+
+@migrations()
+def format_1(db: Database) -> None:
+    statement = ""
+    for line in resources.files(__package__).joinpath("format1.sql").read_text("utf-8").splitlines(True):
+        statement += line
+        if ";" in line and sqlite3.complete_statement(statement):
+            db.execute(statement)
+            statement = ""
+    db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+    db.execute("PRAGMA user_version = 1")
+
+
+def column_names(variables: Sequence[str], reserved: Iterable[str]) -> list[str]:
+    """A column for each variable. SQL ignores case, so a name that is taken gains underscores."""
+    taken = {name.lower() for name in reserved}
+    columns = []
+    for variable in variables:
+        name = variable.replace("\0", "") or "_"
+        while name.lower() in taken:
+            name += "_"
+        taken.add(name.lower())
+        columns.append(name)
+    return columns
+
+
+def _identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def create(db: Database, document: dict[str, Any]) -> None:
+    """Make an empty database into the graph of a problem."""
+    migrations.apply(db)
+    variables = document["variables"] if len(document["variables"]) <= MAX_NAMED_COLUMNS else []
+    # SQL cannot read a blob of floats, so the coordinates of level 0 are kept a second time, as columns.
+    columns = "".join(f", x{j} REAL NOT NULL" for j in range(len(variables)))
+    names = column_names(variables, ("id", "index", "g", "run"))
+    named = "".join(f", x{j} AS {_identifier(name)}" for j, name in enumerate(names))
+    with db.atomic():
+        db.execute("INSERT INTO problem VALUES (?, ?)", [document["name"], json.dumps(document)])
+        db.execute("INSERT INTO systems VALUES (0, NULL, 0)")
+        db.execute(f"CREATE TABLE coordinates (vertex INTEGER PRIMARY KEY REFERENCES vertices{columns})")
+        db.execute(
+            f'CREATE VIEW zeros AS SELECT id, "index", g, run{named} FROM coordinates JOIN vertices ON id = vertex'
+        )

@@ -1,0 +1,60 @@
+"""Find all the zeros of a nonlinear system, or all the stationary points of an objective.
+
+What this module exports is public, and stays. Its submodules are not.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from zeroscape.engine.finders.plugin import Finder, Task
+    from zeroscape.engine.policies import Offer, Policy
+    from zeroscape.exploring import explore
+    from zeroscape.graph import Graph, open
+    from zeroscape.graphstore.records import GraphError
+    from zeroscape.loading import load
+    from zeroscape.problems.errors import InputError
+    from zeroscape.problems.problem import Problem
+    from zeroscape.results import Zeros
+
+__version__ = "0.1.0"
+__all__ = [
+    "Finder",
+    "Graph",
+    "GraphError",
+    "InputError",
+    "Offer",
+    "Policy",
+    "Problem",
+    "Task",
+    "Zeros",
+    "explore",
+    "load",
+    "open",
+]
+
+# Imported on first use, so that reading a graph never waits for Numba.
+_HOMES = {
+    "Finder": "engine.finders.plugin",
+    "Graph": "graph",
+    "GraphError": "graphstore.records",
+    "InputError": "problems.errors",
+    "Offer": "engine.policies",
+    "Policy": "engine.policies",
+    "Problem": "problems.problem",
+    "Task": "engine.finders.plugin",
+    "Zeros": "results",
+    "explore": "exploring",
+    "load": "loading",
+    "open": "graph",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'zeroscape' has no attribute {name!r}")
+    return getattr(import_module(f"zeroscape.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,58 @@
+"""Commands that evaluate the problem."""
+
+import sys
+from contextlib import redirect_stdout
+from typing import Annotated
+
+import typer
+from typer import Option
+
+import zeroscape as zs
+from zeroscape.cli.common import Json, ProblemName, print_json
+
+
+def explore(
+    problem: ProblemName,
+    db: Annotated[str | None, Option(metavar="FILE", help="The graph file to create or resume.")] = None,
+    gmax: Annotated[float | None, Option(metavar="G", help="Expand nothing above this height; inf lifts it.")] = None,
+    policy: Annotated[
+        str | None, Option(metavar="P", help="adaptive, breadth-first, depth-first or lowest-first.")
+    ] = None,
+    finders: Annotated[str | None, Option(metavar="A,B", help="The finders to use.")] = None,
+    seed: Annotated[int | None, Option(metavar="S", help="One seed gives one graph.")] = None,
+    effort: Annotated[float | None, Option(metavar="E", help="Search E times as long for new zeros.")] = None,
+    max_evals: Annotated[float | None, Option(metavar="N", help="Stop before passing N evaluations.")] = None,
+    max_seconds: Annotated[float | None, Option(metavar="S", help="Stop after S seconds.")] = None,
+    max_zeros: Annotated[int | None, Option(metavar="N", help="Stop once the graph has N zeros.")] = None,
+    workers: Annotated[int | None, Option(metavar="N", help="Threads, or processes for a black box.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    json: Json = False,
+) -> None:
+    """Search for all the zeros of a problem, or go on with a stored search."""
+    with redirect_stdout(sys.stderr):  # whatever the user's function prints is no result
+        graph = zs.explore(
+            problem,
+            db,
+            gmax=gmax,
+            policy=policy,
+            finders=finders,
+            seed=seed,
+            effort=effort,
+            max_evals=max_evals,  # type: ignore[arg-type]  # so that 1e6 can be typed
+            max_seconds=max_seconds,
+            max_zeros=max_zeros,
+            workers=workers,
+            scheduler=scheduler,
+        )
+    run, zeros, singular = graph.runs()[-1], graph.zeros(), graph.singular()
+    if json:
+        counts = {"run": run["id"], "zeros": len(zeros), "singular": len(singular)}
+        outcome = {key: run[key] for key in ("new_zeros", "evaluations", "seconds", "stopped", "unseen")}
+        print_json(counts | outcome | {"continuum": bool(singular.dimension.any())})
+    else:
+        tables = [f"{title}{found}" for title, found in (("", zeros), ("Singular:\n", singular)) if len(found)]
+        print(*tables, graph, sep="\n\n")
+        if graph._store.path is None:
+            print("Nothing was saved. Add --db FILE to keep the graph.")
+    if run["stopped"] == "interrupted":
+        raise typer.Exit(130)

@@ -1,0 +1,69 @@
+"""`explore`: from whatever names a problem and a place for its graph, to a finished run."""
+
+import os
+from collections.abc import Sequence
+from contextlib import closing
+from typing import TYPE_CHECKING, Any
+
+from zeroscape import __version__
+from zeroscape.graph import Graph
+from zeroscape.graphstore.store import Store
+from zeroscape.loading import as_path, is_graph_file, load, stored_problem
+from zeroscape.problems.problem import Problem, model_of
+from zeroscape.progress import Display
+
+if TYPE_CHECKING:
+    from zeroscape.engine.finders.plugin import Finder
+    from zeroscape.engine.policies import Policy
+
+Location = str | os.PathLike[str]
+
+
+def problem_and_store(source: Problem | Graph | Location, db: Graph | Location | None) -> tuple[Problem, Store]:
+    store = db._store if isinstance(db, Graph) else None if db is None else Store(as_path(db, "db"))
+    if isinstance(source, Problem):
+        return source, store or Store(None)
+    if isinstance(source, Graph):
+        return source._problem or stored_problem(source._store), store or source._store
+    path = as_path(source, "the problem")
+    return load(source), store or Store(path if is_graph_file(path) else None)
+
+
+def explore(
+    problem: Problem | Graph | Location,
+    db: Graph | Location | None = None,
+    *,
+    gmax: float | None = None,
+    policy: "str | Policy | None" = None,
+    finders: "str | Sequence[str | Finder] | None" = None,
+    seed: int | None = None,
+    effort: float | None = None,
+    max_evals: int | None = None,
+    max_seconds: float | None = None,
+    max_zeros: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool | None = None,
+) -> Graph:
+    """Search for all the zeros of a problem, and return the graph. Ctrl-C returns what was found so far.
+
+    `problem`: a `Problem`, whatever `load` takes, or a graph or graph file to resume.
+    `db`: the graph file, which is created or resumed. Without it the graph is kept in memory.
+    `gmax`: no vertex above it is expanded, and curves are cut there; `math.inf` lifts it.
+    `policy`, `finders`: names, or objects of your own.
+    `effort`: multiplies the dry spell after which the search stops. Raise it to search harder.
+    `max_evals`, `max_seconds`: budgets of this run. `max_zeros`: stop once the graph has this many.
+    `workers`: threads, or processes for a black box. `scheduler`: a Dask scheduler's address, or a client.
+    `progress`: whether to show it on stderr; by default only on a terminal.
+
+    A resumed run keeps the last one's `gmax`, `policy`, `finders`, `seed` and `effort` unless given others.
+    """
+    problem, store = problem_and_store(problem, db)
+    options = {"gmax": gmax, "policy": policy, "finders": finders, "seed": seed, "effort": effort}
+    options |= {"max_evals": max_evals, "max_seconds": max_seconds, "max_zeros": max_zeros}
+    options |= {"workers": workers, "scheduler": scheduler}
+    from zeroscape.engine import runs
+
+    with closing(Display(progress)) as display:
+        runs.explore(model_of(problem), store, options, __version__, display)
+    return Graph(store, problem)

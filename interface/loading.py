@@ -1,0 +1,88 @@
+"""Turning whatever names a problem into one."""
+
+import importlib.util
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from zeroscape.graphstore import files
+from zeroscape.graphstore.store import Store
+from zeroscape.problems import catalogue, document, problemfile
+from zeroscape.problems.errors import InputError, quoted, suggestion
+from zeroscape.problems.problem import Problem, problem_from
+
+_GRAPH_SUFFIXES = (".db", ".sqlite", ".sqlite3")
+
+
+def as_path(given: Any, argument: str) -> Path:
+    if not isinstance(given, str | os.PathLike) or not os.fspath(given) or "\0" in os.fspath(given):
+        raise InputError(f"{argument} is {quoted(given)}. Give a path.")
+    path = Path(given).expanduser()
+    try:
+        path.exists()
+    except OSError as error:
+        raise InputError(f"{argument} is {quoted(given)}: {error.strerror}. Give another path.") from None
+    return path
+
+
+def is_graph_file(path: Path) -> bool:
+    if not path.is_file() or path.suffix.lower() == ".toml":
+        return False
+    return path.suffix.lower() in _GRAPH_SUFFIXES or files.is_database(path)
+
+
+def stored_problem(store: Store) -> Problem:
+    with store.reading() as reader:
+        stored = reader.document
+    place = store.path or "the graph"
+    try:
+        definition = document.restore(stored)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    if definition is None:
+        raise InputError(
+            f"{place}: its problem is a black box, which a file cannot hold. Pass it again, with this as db."
+        )
+    return problem_from(definition)
+
+
+def _from_script(path: Path, name: str) -> Problem:
+    if not path.is_file():
+        raise InputError(f"{path}: does not exist. Check the path.")
+    spec = importlib.util.spec_from_file_location(f"_zeroscape_script_{path.stem}", path)
+    assert spec and spec.loader
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    sys.path.insert(0, folder := str(path.resolve().parent))  # as when the script is run
+    try:
+        spec.loader.exec_module(module)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    finally:
+        sys.path.remove(folder)
+        del sys.modules[spec.name]  # so that its functions go to other processes by value
+    problem = getattr(module, name, None)
+    if not isinstance(problem, Problem):
+        names = [key for key, value in vars(module).items() if isinstance(value, Problem)]
+        cure = f"It has {', '.join(names)}." if names else "Define one with name = zeroscape.Problem(...)."
+        raise InputError(f"{path}: has no Problem called {quoted(name)}. {cure}")
+    return problem
+
+
+def load(source: str | os.PathLike[str]) -> Problem:
+    """The problem in a TOML file or a graph file, a built-in one by name, or `model.py:name`."""
+    path = as_path(source, "the problem")
+    script, _, name = str(path).rpartition(":")
+    if script.endswith(".py") and not path.exists():
+        return _from_script(Path(script), name)
+    if is_graph_file(path):
+        return stored_problem(Store(path))
+    if path.suffix == ".py":
+        raise InputError(f"{path}: name the Problem in it, as in {path}:problem.")
+    if not path.is_file() and (definition := catalogue.built_in(str(source))):
+        return problem_from(definition)
+    if not path.exists():
+        near = suggestion(str(source), catalogue.NAMES) if not path.suffix else ""
+        cure = near or " Check the path, or see `zeroscape problems`."
+        raise InputError(f"{path}: is neither a file nor a built-in problem.{cure}")
+    return problem_from(problemfile.read(path))

@@ -1,0 +1,43 @@
+"""What a run shows on stderr while it works."""
+
+import sys
+import time
+from typing import TYPE_CHECKING
+
+from zeroscape.problems.errors import counted
+
+if TYPE_CHECKING:
+    from rich.status import Status
+
+    from zeroscape.engine.ledger import Ledger
+
+REFRESH_SECONDS = 0.2
+
+
+class Display:
+    def __init__(self, wanted: bool | None) -> None:
+        self._silent = wanted is False
+        self._live = wanted or (wanted is None and bool(sys.stderr) and sys.stderr.isatty())
+        self._status: Status | None = None
+        self._due = time.perf_counter() + REFRESH_SECONDS
+
+    def compiling(self) -> None:
+        if not self._silent:
+            print("Compiling the kernels. This takes about half a minute, and happens once.", file=sys.stderr)
+
+    def update(self, ledger: "Ledger") -> None:
+        if not self._live or time.perf_counter() < self._due:
+            return
+        self._due = time.perf_counter() + REFRESH_SECONDS
+        counts = (ledger.zero_count, "zero"), (len(ledger.atlas) - ledger.zero_count, "stepping stone")
+        text = ", ".join(counted(*count) for count in (*counts, (ledger.run.evaluations, "evaluation")))
+        if self._status is None:
+            from rich.console import Console
+
+            self._status = Console(stderr=True).status(text)
+            self._status.start()
+        self._status.update(text)
+
+    def close(self) -> None:
+        if self._status:
+            self._status.stop()

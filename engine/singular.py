@@ -124,9 +124,10 @@ class Examination:
         snapped = self._box.confine(np.where(np.abs(x) < 1e-14 * self._box.unit, 0.0, x))
         if not np.isfinite(self._meter.residual(snapped)).all():
             return None
-        x = snapped if self._is_zero(snapped) else x
-        if x is not snapped and not self._is_zero(x):
+        candidates = (snapped, self._settle(snapped), x)
+        if (zero := next(filter(self._is_zero, candidates), None)) is None:
             return None
+        x = zero
         _, values, vectors = np.linalg.svd(self._scaled(self._meter.linearize(x)[1]))
         nulls = vectors[min(int((values > self._null).sum()), len(values) - 1) :][-4:]
         reach = 0.0

@@ -153,17 +153,24 @@ def _is_resolved(solver: Solver, m: int) -> bool:
 
 
 @kernel
+def _weakness(solver: Solver, m: int) -> float:
+    """Set `probe` to the Jacobian's weakest direction. Returns its length, an estimate of the condition."""
+    for i in range(m):
+        solver.probe[i] = solver.pattern[i] / solver.space.row_scale[i]
+    solve(solver.space, m, solver.probe, solver.probe)
+    return largest(solver.probe, m)
+
+
+@kernel
 def _is_regular(solver: Solver, m: int, radius: float, is_thorough: bool) -> bool:
     """The test in this module's heading. Noise can pass one probe by chance, so a thorough test takes four."""
     space, error = solver.space, solver.scratch
     for i in range(m):
         if not abs(solver.step[i]) * space.weight[i] <= CONVERGED * span(space, i, solver.z[i], radius):
             return False
-        solver.probe[i] = solver.pattern[i] / space.row_scale[i]
     if space.least_pivot < LEAST_PIVOT:
         return False
-    solve(space, m, solver.probe, solver.probe)
-    multiple = 1.0 / largest(solver.probe, m)
+    multiple = 1.0 / _weakness(solver, m)
     for k in range(4 if is_thorough else 1):
         # A little of the generic direction exposes a symmetry that the weakest alone would respect.
         if not _probe(solver, m, radius, multiple if k < 3 else 0.0, 1e-3 if k < 3 else 1.0):
@@ -231,12 +238,14 @@ def _enter_box(solver: Solver) -> bool:
 
 @kernel
 def _admit(solver: Solver, m: int, system: int, radius: float) -> int:
-    space, table = solver.space, solver.table
+    space, table, weakness = solver.space, solver.table, largest(solver.probe, m)
     if m < space.n:
         _aim(solver, m, 1.0)
         copy(solver.trial, solver.z, m)
     elif not _refine(solver, radius):
         return HALTED if space.halted else UNDEFINED
+    elif _weakness(solver, m) > 2.0 * weakness:  # the Jacobian was regular only for being beside a continuum
+        return SINGULAR
     elif not _enter_box(solver):
         return LEFT_BOX
     locate(space, solver.z)

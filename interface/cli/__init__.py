@@ -6,10 +6,10 @@ import sys
 import typer
 
 from zeroscape import __version__
-from zeroscape.cli import listing, searching
+from zeroscape.cli import asking, listing, minimizing, searching
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (searching.explore, listing.zeros, listing.runs, listing.problems):
+for command in (*searching.COMMANDS, *minimizing.COMMANDS, *listing.COMMANDS, *asking.COMMANDS):
     app.command()(command)
 
 

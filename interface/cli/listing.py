@@ -93,3 +93,6 @@ def problems(json: Json = False) -> None:
         )
     )
     print("\nThe last seven take other sizes too, as in katsura-6.")
+
+
+COMMANDS = (zeros, runs, problems)

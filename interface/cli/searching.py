@@ -56,3 +56,6 @@ def explore(
             print("Nothing was saved. Add --db FILE to keep the graph.")
     if run["stopped"] == "interrupted":
         raise typer.Exit(130)
+
+
+COMMANDS = (explore,)

@@ -1,0 +1,3 @@
+"""Commands that ask questions of a graph."""
+
+COMMANDS = ()

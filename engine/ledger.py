@@ -12,7 +12,7 @@ from zeroscape.engine.kernels.structs import Floats, Ints
 from zeroscape.engine.kernels.table import USUAL_RADIUS, Entries
 from zeroscape.engine.kernels.tracer import CUT, CUT_AT_GMAX, FRESH, PAUSED
 from zeroscape.engine.meter import Meter
-from zeroscape.engine.singular import examine, size_at
+from zeroscape.engine.singular import examine
 from zeroscape.engine.work import FramePlan, Harvest, LegTable
 from zeroscape.graphstore.records import (
     NONE,
@@ -243,7 +243,7 @@ class Ledger:
 
     def _is_near(self, x: Floats, centres: list[Floats], radii: list[float] | float) -> bool:
         box = self._model.box
-        distances = np.abs(box.offset(np.reshape(centres, (-1, box.n)), x) / size_at(box, x)).max(axis=1)
+        distances = np.abs(box.offset(np.reshape(centres, (-1, box.n)), x) / box.size_at(x)).max(axis=1)
         return bool((distances <= radii).any())
 
     def examine(self, suspects: Floats, meter: Meter) -> bool:

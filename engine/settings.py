@@ -17,6 +17,11 @@ from zeroscape.problems.errors import InputError, quoted, suggestion
 FINDERS = {
     "ladder": "ladder:Ladder",
     "multistart": "multistart:Multistart",
+    "descent": "descent:Descent",
+    "goldstein-price": "published:GoldsteinPrice",
+    "dissipation": "published:Dissipation",
+    "conservation": "published:Conservation",
+    "dfpm": "published:Dfpm",
 }
 DEFAULT_FINDERS = ("ladder", "multistart")
 MAX_WORKERS = 1024

@@ -13,7 +13,6 @@ import numpy as np
 
 from zeroscape.engine.kernels.structs import Floats
 from zeroscape.engine.meter import Meter
-from zeroscape.problems.definition import Box
 
 # Lengths are relative to min(|x|, width) + unit.
 NEIGHBOURHOOD = 0.02  # where the equations are sampled for their size
@@ -32,14 +31,10 @@ class SingularZero(NamedTuple):
     radius: float
 
 
-def size_at(box: Box, x: Floats) -> Floats:
-    return np.minimum(np.abs(x), box.width) + box.unit
-
-
 class Examination:
     def __init__(self, meter: Meter, x: Floats) -> None:
         self._meter, self._box, self._start = meter, meter.box, x
-        self._size = size_at(self._box, x)
+        self._size = self._box.size_at(x)
         self._null = max(NULL, 1e5 * meter.model.noise)
         self._directions = np.random.default_rng(0).uniform(-1, 1, (3, self._box.n))
 

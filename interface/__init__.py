@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from zeroscape.problems.errors import InputError
     from zeroscape.problems.problem import Problem
     from zeroscape.results import Zeros
+    from zeroscape.verifying import check, prove
 
 __version__ = "0.1.0"
 __all__ = [
@@ -28,9 +29,11 @@ __all__ = [
     "Problem",
     "Task",
     "Zeros",
+    "check",
     "explore",
     "load",
     "open",
+    "prove",
 ]
 
 # Imported on first use, so that reading a graph never waits for Numba.
@@ -44,9 +47,11 @@ _HOMES = {
     "Problem": "problems.problem",
     "Task": "engine.finders.plugin",
     "Zeros": "results",
+    "check": "verifying",
     "explore": "exploring",
     "load": "loading",
     "open": "graph",
+    "prove": "verifying",
 }
 
 

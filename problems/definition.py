@@ -62,6 +62,10 @@ class Box:
         """The length against which a coordinate near zero is measured: tolerances scale as |x| + unit."""
         return np.minimum(1.0, self.width)
 
+    def size_at(self, x: Array) -> Array:
+        """The lengths that relative distances at `x` refer to."""
+        return np.minimum(np.abs(x), self.width) + self.unit
+
     def wrap(self, x: Array) -> Array:
         """`x` with its periodic coordinates brought into the box."""
         if not self.periodic.any():

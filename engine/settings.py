@@ -23,7 +23,7 @@ FINDERS = {
     "conservation": "published:Conservation",
     "dfpm": "published:Dfpm",
 }
-DEFAULT_FINDERS = ("ladder", "multistart")
+DEFAULT_FINDERS = ("ladder", "multistart", "descent")
 MAX_WORKERS = 1024
 
 

@@ -41,10 +41,9 @@ _ROOM = 16  # vertices and legs beyond what a budget could pay for
 
 
 def make_tracer(
-    model: Model, batch: Batch, order: Order, m: int, knee: Floats, care: float, tasks: Legs, interrupt: Ints
+    model: Model, batch: Batch, order: Order, m: int, knee: Floats, care: float, tasks: Legs, room: int, interrupt: Ints
 ) -> Tracer:
     """A tracer of the curves of a system of size `m`, with no upper vertices and no direction yet."""
-    room = min(batch.budget, batch.limit) // (3 * model.prices[1]) + _ROOM
     tracer = Tracer()
     tracer.solver = solver = make_solver(model, batch, order, room, interrupt)
     tracer.stepper = Stepper(solver.space, m, knee[order.variables], model.margin, LONGEST_STEP * math.sqrt(m), care)
@@ -139,13 +138,13 @@ class Ladder(BatchFinder):
         lanes = [LanePlan(level, level - 1, level, True, continuous) for level in range(n, 0, -1)]
         return FramePlan(recipe, lanes, anchor=(anchor, height))
 
-    def tracer(self, model: Model, batch: Batch, interrupt: Ints) -> Tracer:
+    def tracer(self, model: Model, batch: Batch, interrupt: Ints, room: int) -> Tracer:
         lane, recipe, n = batch.lane, batch.lane.frame.recipe, model.n
         climbs = "anchor" in recipe
         order = Order(np.array(recipe["equations"]), np.array(recipe["variables"])) if climbs else banded_order(model)
         m = n - lane.level + 1
         knee = np.array(recipe["knee"] or np.zeros(n))
-        tracer = make_tracer(model, batch, order, m, knee, recipe["care"], _tasks(batch, order, n), interrupt)
+        tracer = make_tracer(model, batch, order, m, knee, recipe["care"], _tasks(batch, order, n), room, interrupt)
         tracer.lower = lane.lower or 0
         if climbs:
             tracer.upper, tracer.pin = lane.upper or NONE, recipe["anchor"][order.variables[m - 1]]
@@ -155,7 +154,7 @@ class Ladder(BatchFinder):
         return tracer
 
     def run(self, model: Model, batch: Batch, interrupt: Ints) -> Harvest:
-        tracer = self.tracer(model, batch, interrupt)
+        tracer = self.tracer(model, batch, interrupt, min(batch.budget, batch.limit) // (3 * model.prices[1]) + _ROOM)
         trace(tracer)
         harvest = gather(model, tracer.solver)
         legs, back = tracer.legs, np.argsort(tracer.solver.space.variables)

@@ -4,7 +4,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Protocol
 
 from zeroscape.engine.kernels.structs import Ints
+from zeroscape.engine.settings import Settings
 from zeroscape.engine.work import Batch, BatchFinder, Harvest
+from zeroscape.problems.compiled import CompiledModel
 from zeroscape.problems.model import Model
 
 
@@ -50,3 +52,13 @@ class InProcess:
     def close(self) -> None:
         if self._pool:
             self._pool.shutdown(cancel_futures=True)
+
+
+def make_executor(model: Model, settings: Settings, interrupt: Ints) -> Executor:
+    if settings.scheduler is None and (settings.workers == 1 or isinstance(model, CompiledModel)):
+        return InProcess(model, settings.workers, interrupt)
+    from zeroscape.engine import remote
+
+    if settings.scheduler is None:
+        return remote.Processes(model, settings, interrupt)
+    return remote.Cluster(model, settings, interrupt)

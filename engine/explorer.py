@@ -14,31 +14,30 @@ import numpy as np
 
 from zeroscape.engine.agenda import Agenda
 from zeroscape.engine.executors import Executor, Pending
-from zeroscape.engine.frontier import BOTH, Track
+from zeroscape.engine.frontier import Track
 from zeroscape.engine.interrupts import Interrupts
-from zeroscape.engine.kernels.structs import Ints
 from zeroscape.engine.ledger import Ledger
 from zeroscape.engine.meter import UNLIMITED, Halt, Meter
 from zeroscape.engine.policies import Arm, Offer
+from zeroscape.engine.proving import MOST_EVALUATIONS_A_BOX, Proof
+from zeroscape.engine.selection import Selection, select
 from zeroscape.engine.settings import Settings
 from zeroscape.engine.stopping import Pace, Progress, as_limit, unseen
-from zeroscape.engine.work import Batch
-from zeroscape.graphstore.records import NONE, PROBLEM, Cut
+from zeroscape.engine.suspects import Suspects
+from zeroscape.engine.work import Batch, FramePlan, Kind, LanePlan
+from zeroscape.graphstore.records import NONE, PROBLEM
 from zeroscape.problems.errors import InputError
 from zeroscape.problems.model import Model
 
 COMMIT_SECONDS = 1.0
 OVERRUN = 1000  # evaluations of F and J that a batch may need, past its budget, to reach a place to pause
-LEAST_KNOWN = 4096  # vertices that a batch is told of, if its lane has that many
 CONTINUUM_PATIENCE = 0.1
 
 
 class _Flight(NamedTuple):
     arm: Arm
     track: Track
-    known: Ints
-    lent: Ints
-    cuts: list[Cut]
+    selection: Selection
     advance: float  # the cost that its arm was charged on sending
     limit: int
     pending: Pending
@@ -51,6 +50,7 @@ class Explorer:
         settings: Settings,
         ledger: Ledger,
         progress: Progress,
+        proof: Proof | None,
         executor: Executor,
         interrupts: Interrupts,
         report: Callable[[Ledger], None],
@@ -59,6 +59,7 @@ class Explorer:
         self._executor, self._interrupts, self._report = executor, interrupts, report
         self._gmax, self._pace = as_limit(settings.gmax), Pace(model)
         self._agenda = Agenda(model, settings.finders, ledger, progress.first_lane)
+        self._proof, self._suspects = proof, Suspects(ledger, self._gmax)
         self._flights: deque[_Flight] = deque()
         self._failure: BaseException | None = None
         self._began = self._committed = time.perf_counter()
@@ -81,8 +82,9 @@ class Explorer:
         except KeyboardInterrupt:  # a second Ctrl-C may have cut a merge in half, so only the last commit holds
             self._interrupts.stop("interrupted")
             raise
-        run.stopped = "failed" if self._failure else self._interrupts.reason or "saturated"
-        self._progress.finished = run.stopped == "saturated"
+        self._progress.finished = not self._interrupts.reason
+        outcome = "proved" if self._is_proved() else "saturated"
+        run.stopped = "failed" if self._failure else self._interrupts.reason or outcome
         self._commit()
         if self._failure:
             raise self._failure
@@ -91,7 +93,9 @@ class Explorer:
         run, atlas = self._ledger.run, self._ledger.atlas
         self._committed = time.perf_counter()
         run.seconds, run.state = self._committed - self._began, self._progress.data()
-        run.unseen = unseen(atlas.sightings[atlas.zeros(self._gmax)])
+        run.unseen = 0.0 if self._is_proved() else unseen(atlas.sightings[atlas.zeros(self._gmax)])
+        if self._proof:
+            self._proof.note()
         self._ledger.commit()
 
     def _fail(self, error: BaseException) -> None:
@@ -125,9 +129,12 @@ class Explorer:
         if self._wanted <= 0 and not self._progress.finished:
             self._interrupts.stop("budget")
 
+    def _is_proved(self) -> bool:
+        return bool(self._proof and self._proof.is_complete)
+
     def _is_dry(self) -> bool:
         ledger, progress = self._ledger, self._progress
-        least = self._pace.patience * (CONTINUUM_PATIENCE if ledger.has_continuum else 1)
+        least = self._pace.patience * (CONTINUUM_PATIENCE if self._suspects.has_continuum else 1)
         if progress.quiet < progress.patience(least, self._settings.effort, False):
             return False
         has_rare = bool((ledger.atlas.sightings[ledger.atlas.zeros(self._gmax)] <= 1).any())
@@ -137,39 +144,71 @@ class Explorer:
         self._progress.serial += 1
         return self._settings.seed, self._progress.serial
 
+    def _limit(self, needed: int, least: int) -> int | None:
+        """The evaluation limit for a batch, or None if it must wait for those in flight, or cannot be paid at all."""
+        if (self._allowance < needed and self._flights) or self._allowance < least:
+            return None
+        return min(needed, self._allowance) if self._settings.max_evals is not None else UNLIMITED
+
     def _dispatch(self) -> bool:
         """Send one batch. Returns whether to try for another before collecting."""
         if self._interrupts.reason or self._progress.finished:
             return False
+        proof, price = self._proof, self._model.prices[1]
+        if (
+            proof
+            and proof.is_due(self._progress, self._pace.nanoseconds, self._suspects.has_continuum)
+            and self._send_proof(proof)
+        ):
+            return True
         budget = self._pace.budget(self._progress.spent)
-        limit = budget + max(budget, OVERRUN * self._model.prices[1])
-        offers = (not self._is_dry() and self._agenda.searching()) or self._agenda.finishing()
-        if not offers or (self._allowance < limit and self._flights):
-            return False
-        if self._allowance < self._model.prices[1]:
-            self._interrupts.stop("budget")
+        limit = self._limit(budget + max(budget, OVERRUN * price), price)
+        if proof and proof.is_alone and proof.has_work:
+            limit = None
+        else:
+            is_over = self._is_proved() or self._is_dry()
+            if not (offers := (not is_over and self._agenda.searching()) or self._agenda.finishing()):
+                return False
+        if limit is None:
+            if not self._flights:
+                self._interrupts.stop("budget")
             return False
         with self._guarded():
-            offer = self._settings.policy.choose(offers)
-            if not any(offer is listed for listed in offers):
-                raise InputError(f'policy "{self._settings.policy.name}": choose must return one of its offers.')
-            arm = offer._arm
-            if offer.fresh and arm not in self._agenda.starts:
-                offer = self._open_frame(arm) or offer
-            track = offer._track or self._agenda.starts.get(arm)
-            if track is None:
-                return True
-            if track.in_flight and track.lane.lower is not None and (track.lane.two_way or not track.waiting):
-                return False
-            self._send(
-                arm,
-                track,
-                offer,
-                budget,
-                min(limit, self._allowance) if self._settings.max_evals else UNLIMITED,
-            )
-            return True
+            return self._send_chosen(offers, budget, limit)
         return False
+
+    def _send_chosen(self, offers: list[Offer], budget: int, limit: int) -> bool:
+        policy = self._settings.policy
+        offer = policy.choose(offers)
+        if not any(offer is listed for listed in offers):
+            raise InputError(f'policy "{policy.name}": choose must return one of its offers.')
+        arm = offer._arm
+        if offer.fresh and arm not in self._agenda.starts:
+            offer = self._open_frame(arm) or offer
+        track = offer._track or self._agenda.starts.get(arm)
+        if track is None:  # a new frame, on which nothing waits yet
+            return True
+        if track.in_flight and not offer.fresh and (track.lane.two_way or not track.waiting):
+            return False
+        each = arm.finder.evaluations_a_vertex * self._model.prices[1]
+        selection = select(self._ledger.atlas, offer, policy, budget, each)
+        advance = min(budget, each * (len(selection.tasks) + len(selection.cuts)) or budget)
+        self._send(arm, track, selection, advance, self._batch(track, selection, budget, min(limit, self._allowance)))
+        return True
+
+    def _send_proof(self, proof: Proof) -> bool:
+        step, rows = proof.next_step()
+        if (limit := self._limit(MOST_EVALUATIONS_A_BOX + step.work // 20, MOST_EVALUATIONS_A_BOX + 1)) is None:
+            return False
+        arm = Arm(proof.finder, Kind("proof"))
+        if proof.track is None:
+            [proof.track] = self._ledger.open_frame(arm.finder.name, arm.kind.name, FramePlan({}, [LanePlan()]))
+        known = self._ledger.atlas.members(PROBLEM)
+        selection = Selection(known, np.zeros_like(known), rows, [])
+        batch = self._batch(proof.track, selection, limit, limit)
+        batch.proof = step
+        self._send(arm, proof.track, selection, 0, batch)
+        return True
 
     def _open_frame(self, arm: Arm) -> Offer | None:
         """Returns the offer of the new frame's first lane that has work."""
@@ -191,29 +230,11 @@ class Explorer:
             None,
         )
 
-    def _send(self, arm: Arm, track: Track, offer: Offer, budget: int, limit: int) -> None:
-        atlas, room = self._ledger.atlas, max(LEAST_KNOWN, budget)
-        tasks, cuts = offer.vertices - 1, []
-        each = arm.finder.evaluations_a_vertex * self._model.prices[1]
-        if offer.fresh:
-            known = atlas.members(PROBLEM)[-room:]
-            halves = np.zeros(len(known), np.int64)
-        else:
-            keys = np.asarray(self._settings.policy.order(offer))
-            if keys.shape != tasks.shape:
-                raise InputError(f'policy "{self._settings.policy.name}": order must return one key for each vertex.')
-            tasks, cuts = tasks[np.argsort(keys, kind="stable")], track.continuable()[: budget // 4]
-            if not track.lane.two_way:
-                tasks, cuts = tasks[: 1 + budget // each], [] if track.in_flight else cuts
-                track.lend(tasks, True)
-            known, halves = track.everything()
-            if len(known) > room:  # a curve must still stop at the vertex of every cut, beyond which it was walked
-                needed = halves > BOTH
-                needed[np.isin(known, tasks[:room])] = True
-                known, halves, tasks = known[needed], halves[needed], tasks[:room]
+    def _batch(self, track: Track, selection: Selection, budget: int, limit: int) -> Batch:
+        atlas, (known, halves, tasks, cuts) = self._ledger.atlas, selection
         local = np.full(len(atlas) + 1, NONE)  # the extra place is for NONE itself
         local[known] = np.arange(len(known))
-        batch = Batch(
+        return Batch(
             lane=track.lane,
             seed=self._seed(),
             gmax=self._gmax,
@@ -226,21 +247,19 @@ class Explorer:
             rows=local[tasks],
             cuts=[cut._replace(vertex=int(local[max(cut.vertex - 1, NONE)])) for cut in cuts],
         )
+
+    def _send(self, arm: Arm, track: Track, selection: Selection, advance: int, batch: Batch) -> None:
         pending = self._executor.submit(arm.finder, batch)
-        advance = min(budget, each * (len(tasks) + len(cuts)) or budget)
         arm.cost += advance
-        track.in_flight += 1
-        lent = tasks[:0] if track.lane.two_way else tasks
-        self._flights.append(_Flight(arm, track, known, lent, cuts, advance, limit, pending))
+        track.take_off(selection.tasks)
+        self._flights.append(_Flight(arm, track, selection, advance, batch.limit, pending))
 
     def _collect(self) -> None:
-        arm, track, known, lent, cuts, advance, _, pending = self._flights.popleft()
+        arm, track, selection, advance, _, pending = self._flights.popleft()
         ledger, harvest = self._ledger, None
         with self._guarded():
             harvest = pending.harvest()
-        track.in_flight -= 1
-        if len(lent):
-            track.lend(lent, False)
+        track.land(selection.tasks)
         if harvest is None:
             return
         if self._wanted <= 0:  # one worker would not have run this batch at all
@@ -249,16 +268,19 @@ class Explorer:
         if harvest.failure:
             self._fail(harvest.failure)
         spent, zeros = ledger.run.evaluations, ledger.zero_count
-        ledger.merge(track, known, cuts, harvest)
+        ledger.merge(track, selection.known, selection.cuts, harvest)
         found = ledger.zero_count > zeros
         if len(harvest.suspects):
             meter = Meter(self._model, self._allowance, self._interrupts.flag)
             with self._guarded():
-                found |= ledger.examine(harvest.suspects, meter)
+                found |= self._suspects.examine(harvest.suspects, track.lane, meter)
             ledger.charge(track.lane, meter.evaluations)
         cost = ledger.run.evaluations - spent + self._pace.bookkeeping
         arm.cost += cost - advance
         arm.zeros += ledger.zero_count - zeros
-        self._progress.spend(0 if arm.kind.late else cost, found)
+        self._progress.spend(0 if arm.kind.late or harvest.proof else cost, found)
+        if self._proof and harvest.proof:
+            self._proof.merge(harvest.proof, selection.tasks)
+            self._progress.proof_work += harvest.proof.work
         if harvest.halted and not self._flights and self._allowance < OVERRUN * self._model.prices[1]:
             self._interrupts.stop("budget")

@@ -87,11 +87,20 @@ class Track:
             if mark:
                 np.bitwise_or.at(self.halves(system), positions, bits * CUT)
 
-    def lend(self, rows: Ints, taken: bool) -> None:
-        """Mark zeros as taken by a batch, or as given back."""
-        halves, positions = self.halves(PROBLEM), self._atlas.positions[rows]
-        halves[positions] = halves[positions] & BOTH | TAKEN * taken
-        self.recount()
+    def take_off(self, rows: Ints) -> None:
+        """A batch has been sent to leave these vertices."""
+        self.in_flight += 1
+        self._lend(rows, TAKEN)
+
+    def land(self, rows: Ints) -> None:
+        self.in_flight -= 1
+        self._lend(rows, 0)
+
+    def _lend(self, rows: Ints, mark: int) -> None:
+        if self._halves and not self.lane.two_way:
+            halves, positions = self.halves(PROBLEM), self._atlas.positions[rows]
+            halves[positions] = halves[positions] & BOTH | mark
+            self.recount()
 
     def recount(self) -> None:
         self.waiting = len(self.fresh()) if self._halves else 0

@@ -11,8 +11,6 @@ from zeroscape.engine.kernels import reasons
 from zeroscape.engine.kernels.structs import Floats, Ints
 from zeroscape.engine.kernels.table import USUAL_RADIUS, Entries
 from zeroscape.engine.kernels.tracer import CUT, CUT_AT_GMAX, FRESH, PAUSED
-from zeroscape.engine.meter import Meter
-from zeroscape.engine.singular import examine
 from zeroscape.engine.work import FramePlan, Harvest, LegTable
 from zeroscape.graphstore.records import (
     NONE,
@@ -25,15 +23,11 @@ from zeroscape.graphstore.records import (
     Frame,
     Lane,
     Run,
-    Singular,
     System,
     Vertices,
 )
 from zeroscape.graphstore.writer import Writer
 from zeroscape.problems.model import Model
-
-EXAMINATIONS_A_BATCH = 3
-_DISMISSED_RADIUS = 1e-5  # relative: a suspect this near to one that was no zero is not examined again
 
 
 class Ledger:
@@ -53,16 +47,10 @@ class Ledger:
         self._efforts: dict[int, Effort] = {}
         self._failed_starts: Counter[tuple[int, int]] = Counter()
         self._saved_sightings = np.minimum(self.atlas.sightings[self.atlas.members(PROBLEM)], 3)
-        self._dismissed: list[Floats] = []
-        self._examined_on_continuum = 0
 
     @property
     def zero_count(self) -> int:
         return len(self.atlas.members(PROBLEM))
-
-    @property
-    def has_continuum(self) -> bool:
-        return any(zero.dimension for zero in self.singular)
 
     def commit(self) -> None:
         changes = self.changes
@@ -110,7 +98,7 @@ class Ledger:
             x, g = plan.anchor
             top = np.array([systems[levels[-1]]])
             anchor = Entries(x[None], top, np.array([USUAL_RADIUS]), np.zeros(1), np.array([g]))
-            self._add_vertices(tracks[0].lane, anchor, top, np.zeros((1, 0)))
+            self.add_vertices(tracks[0].lane, anchor, top, np.zeros((1, 0)))
         if plan.start:
             self.frontier.add_cuts(tracks[0], [Cut(0, tracks[0].lane.id, NONE, 0, None, 0, -np.inf, *plan.start)])
         return tracks
@@ -135,7 +123,7 @@ class Ledger:
         for number, system in enumerate(harvest.systems, 1):
             frame = self._new_frame(lane.frame.finder, "auxiliary", system.recipe)
             systems[found.system == -number] = self._new_system(frame, system.level)
-        rows = np.concatenate([known, self._add_vertices(lane, found, systems, harvest.jacobians)])
+        rows = np.concatenate([known, self.add_vertices(lane, found, systems, harvest.jacobians)])
         self.charge(lane, 0, zeros=self.zero_count - zeros_before)
 
         def translated(column: Ints) -> Ints:
@@ -154,7 +142,7 @@ class Ledger:
         self.frontier.touch(track)
         return rows
 
-    def _add_vertices(self, lane: Lane, found: Entries, systems: Ints, jacobians: Floats) -> Ints:
+    def add_vertices(self, lane: Lane, found: Entries, systems: Ints, jacobians: Floats) -> Ints:
         atlas, model, before = self.atlas, self._model, len(self.atlas)
         if not len(found):
             return np.zeros(0, np.int64)
@@ -240,35 +228,3 @@ class Ledger:
                     Ending(self.run.id, lane.id, vertex if row >= 0 else None, reasons.NAMES[reason], 1)
                 )
         self.frontier.add_cuts(track, cuts)
-
-    def _is_near(self, x: Floats, centres: list[Floats], radii: list[float] | float) -> bool:
-        box = self._model.box
-        distances = np.abs(box.offset(np.reshape(centres, (-1, box.n)), x) / box.size_at(x)).max(axis=1)
-        return bool((distances <= radii).any())
-
-    def examine(self, suspects: Floats, meter: Meter) -> bool:
-        """Record the singular zeros among the suspects. Returns whether any was new."""
-        count, allowance = len(self.singular), EXAMINATIONS_A_BATCH
-        if self.has_continuum:  # nearly all will be more of the same, so look ever more rarely
-            self._examined_on_continuum += 1
-            allowance = int(self._examined_on_continuum.bit_count() == 1)
-        for x in suspects:
-            known = [zero.x for zero in self.singular], [zero.radius for zero in self.singular]
-            if not allowance or self._is_near(x, *known) or self._is_near(x, self._dismissed, _DISMISSED_RADIUS):
-                continue
-            allowance -= 1
-            zero = examine(meter, x)
-            zeros = self.atlas.members(PROBLEM)
-            vertices = list(self.atlas.table.x[zeros]), list(self.atlas.table.radius[zeros])
-            if zero is None or self._is_near(zero.x, *vertices):
-                self._dismissed.append(x)
-            elif not self._is_near(zero.x, *known) and not (zero.dimension and self.has_continuum):
-                g = meter.height(zero.x) if self._model.is_objective else 0.0
-                if g > self._gmax and self._model.is_objective:
-                    self._dismissed.append(x)
-                    continue
-                self.singular.append(
-                    Singular(len(self.singular) + 1, zero.dimension, g, self.run.id, zero.radius, zero.x)
-                )
-                self.changes.singular.append(self.singular[-1])
-        return len(self.singular) > count

@@ -6,12 +6,13 @@ from contextlib import ExitStack, closing
 from datetime import UTC, datetime
 from typing import Any, Protocol
 
-from zeroscape.engine.executors import InProcess
+from zeroscape.engine.executors import make_executor
 from zeroscape.engine.explorer import Explorer
 from zeroscape.engine.interrupts import Interrupts
 from zeroscape.engine.kernels.structs import prepare
 from zeroscape.engine.kernels.table import link_all, merge
 from zeroscape.engine.ledger import Ledger
+from zeroscape.engine.proving import SECONDS_ALONE, Proof
 from zeroscape.engine.settings import Settings, resolve
 from zeroscape.engine.stopping import Progress, as_limit
 from zeroscape.graphstore.records import Run
@@ -29,19 +30,25 @@ class Watcher(Protocol):
         """A batch has been merged."""
 
 
-def _carried_over(last: Run | None, settings: Settings, next_lane: int) -> Progress:
-    """The last run's progress. Anything that could find more begins a new search, with its patience renewed."""
-    if last is None:
-        return Progress(gmax=settings.gmax)
-    fields = {field.name for field in dataclasses.fields(Progress)}
-    progress = Progress(**{name: value for name, value in last.state.items() if name in fields})
+def _last_search(runs: list[Run]) -> Run | None:
+    """The run to take settings from. One made by `prove` hands nothing on."""
+    return next((run for run in reversed(runs) if run.settings["command"] == "explore"), None)
+
+
+def _carried_over(runs: list[Run], settings: Settings, next_lane: int) -> Progress:
+    """The last search's progress. Anything that could find more begins a new one, with its patience renewed."""
+    if settings.command != "explore" or not (last := _last_search(runs)):
+        return Progress(gmax=settings.gmax, first_lane=next_lane)
+    progress = Progress(**last.state)
     now, before = settings.data(), last.settings
-    is_changed = any(now[name] != before[name] for name in ("seed", "policy")) or set(now["finders"]) - set(
-        before["finders"]
-    )
+    has_new_finder = not set(now["finders"]) <= set(before["finders"])
+    is_changed = has_new_finder or any(now[name] != before[name] for name in ("seed", "policy"))
     if is_changed or as_limit(settings.gmax) > as_limit(progress.gmax):
-        return dataclasses.replace(progress, quiet=0.0, first_lane=next_lane, gmax=settings.gmax, finished=False)
-    if settings.effort > before["effort"] or not progress.finished:
+        return dataclasses.replace(
+            progress, quiet=0.0, proof_work=0, first_lane=next_lane, gmax=settings.gmax, finished=False
+        )
+    proof_found_more = any(run.new_zeros for run in runs[last.id :])
+    if settings.effort > before["effort"] or proof_found_more or not progress.finished:
         progress.gmax, progress.finished = settings.gmax, False
     return progress
 
@@ -55,35 +62,34 @@ def _refuse_another_problem(model: Model, stored: dict[str, Any], store: Store) 
 
 
 def explore(model: Model, store: Store, options: Mapping[str, Any], version: str, watcher: Watcher) -> Run:
-    last = None
+    runs, samples = [], 0
     if store.exists:
         with store.reading() as reader:
-            described, last = reader.document, next(reversed(reader.runs()), None)
+            described, runs = reader.document, reader.runs()
         _refuse_another_problem(model, described, store)
-    settings = resolve(options, last, model.definition.gmax)
-    for finder in settings.finders:
-        finder.kinds(model)
-    samples = 0
+    settings = resolve(options, _last_search(runs), model)
+    kinds = [kind for finder in settings.finders for kind in finder.kinds(model)]
     if not store.exists:
         document.check_periods(model)
         described = document.describe(model)
         samples = len(described.get("samples", ()))
-    prepare(
-        [link_all, merge, *(kernel for finder in settings.finders for kernel in finder.kernels)],
-        watcher.compiling,
-    )
+    prepare([link_all, merge, *(kernel for finder in settings.finders for kernel in finder.kernels)], watcher.compiling)
+    prover = next((finder for finder in settings.finders if finder.name == "interval"), None)
+    is_alone = all(kind.late for kind in kinds)
+    needs_deadline = prover and is_alone and settings.max_evals is None
+    interrupts = Interrupts(settings.max_seconds or (SECONDS_ALONE * settings.effort if needs_deadline else None))
 
     with ExitStack() as stack:
-        interrupts = Interrupts(settings.max_seconds)
-        executor = stack.enter_context(closing(InProcess(model, settings.workers, interrupts.flag)))
+        executor = stack.enter_context(closing(make_executor(model, settings, interrupts.flag)))
         stack.enter_context(interrupts)
         writer = stack.enter_context(store.writing(described))
         if writer.reader.document != described:  # another process created it just now
             _refuse_another_problem(model, writer.reader.document, store)
-        last = next(reversed(writer.reader.runs()), None)
+        runs, gmax = writer.reader.runs(), as_limit(settings.gmax)
         started = datetime.now(UTC).isoformat(timespec="seconds")
-        run = Run(last.id + 1 if last else 1, started, version, settings.data(), settings.gmax, samples)
-        ledger = Ledger(model, writer, run, as_limit(settings.gmax))
-        progress = _carried_over(last, settings, len(ledger.frontier.tracks) + 1)
-        Explorer(model, settings, ledger, progress, executor, interrupts, watcher.update).run()
+        run = Run(len(runs) + 1, started, version, settings.data(), settings.gmax, samples)
+        ledger = Ledger(model, writer, run, gmax)
+        progress = _carried_over(runs, settings, len(ledger.frontier.tracks) + 1)
+        proof = Proof(prover, model, writer.reader, ledger, gmax, is_alone) if prover else None
+        Explorer(model, settings, ledger, progress, proof, executor, interrupts, watcher.update).run()
     return run

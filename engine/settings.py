@@ -8,22 +8,24 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
+from zeroscape.engine import proving
 from zeroscape.engine.policies import POLICIES, Policy
 from zeroscape.engine.work import BatchFinder
 from zeroscape.graphstore.records import Run
 from zeroscape.problems.definition import checked_gmax
 from zeroscape.problems.errors import InputError, quoted, suggestion
+from zeroscape.problems.model import Model
 
 FINDERS = {
     "ladder": "ladder:Ladder",
     "multistart": "multistart:Multistart",
     "descent": "descent:Descent",
+    "interval": "interval:Interval",
     "goldstein-price": "published:GoldsteinPrice",
     "dissipation": "published:Dissipation",
     "conservation": "published:Conservation",
     "dfpm": "published:Dfpm",
 }
-DEFAULT_FINDERS = ("ladder", "multistart", "descent")
 MAX_WORKERS = 1024
 
 
@@ -38,13 +40,15 @@ class Settings:
     max_seconds: float | None
     max_zeros: int | None
     workers: int
+    scheduler: Any
+    command: str  # explore or prove
     problem_gmax: float | None
 
     def data(self) -> dict[str, Any]:
         """As stored with the run, which keeps Gmax apart."""
         limits = {name: getattr(self, name) for name in ("seed", "effort", "max_evals", "max_seconds", "max_zeros")}
         names = {"policy": self.policy.name, "finders": [finder.name for finder in self.finders]}
-        return names | limits | {"workers": self.workers, "problem_gmax": self.problem_gmax}
+        return names | limits | {"command": self.command, "workers": self.workers, "problem_gmax": self.problem_gmax}
 
 
 def whole(value: Any, name: str, least: int, most: float = 2**62) -> int | None:
@@ -119,18 +123,26 @@ def _finders(given: Any, inherited: bool) -> list[BatchFinder]:
     return finders
 
 
-def resolve(given: Mapping[str, Any], last: Run | None, problem_gmax: float | None) -> Settings:
+def _default_finders(model: Model) -> tuple[str, ...]:
+    is_provable = not proving.obstacle(model) and model.n <= proving.MOST_VARIABLES_UNASKED
+    return ("ladder", "multistart", "descent", *["interval"] * is_provable)
+
+
+def resolve(given: Mapping[str, Any], last: Run | None, model: Model) -> Settings:
     """Gmax, policy, finders, seed and effort carry over from the last run. Budgets and workers do not."""
     kept: Mapping[str, Any] = (
-        last.settings if last else {"policy": "adaptive", "finders": DEFAULT_FINDERS, "seed": 0, "effort": 1.0}
+        last.settings if last else {"policy": "adaptive", "finders": _default_finders(model), "seed": 0, "effort": 1.0}
     )
+
+    if given.get("scheduler") is not None and given.get("workers") is not None:
+        raise InputError("workers and scheduler are both given. Leave out workers: a cluster uses all that it has.")
 
     def chosen(name: str) -> Any:
         return kept[name] if given.get(name) is None else given[name]
 
     gmax = checked_gmax(given.get("gmax"))
     before = kept.get("problem_gmax")
-    problem_gmax = problem_gmax and min(problem_gmax, sys.float_info.max)  # JSON has no infinity
+    problem_gmax = model.definition.gmax and min(model.definition.gmax, sys.float_info.max)  # JSON has no infinity
     if gmax is None:  # a problem's own Gmax counts as given when it is new
         gmax = last.gmax if last and problem_gmax in (None, before) else problem_gmax
     return Settings(
@@ -143,5 +155,7 @@ def resolve(given: Mapping[str, Any], last: Run | None, problem_gmax: float | No
         max_seconds=positive(given.get("max_seconds"), "max_seconds"),
         max_zeros=whole(given.get("max_zeros"), "max_zeros", 1),
         workers=whole(given.get("workers"), "workers", 1, MAX_WORKERS) or 1,
+        scheduler=given.get("scheduler"),
+        command=given.get("command", "explore"),
         problem_gmax=before if problem_gmax is None else problem_gmax,
     )

@@ -34,6 +34,7 @@ class Pace:
 
     def __init__(self, model: Model) -> None:
         each, price = nanoseconds_an_evaluation(model), model.prices[1]
+        self.nanoseconds = each
         self.bookkeeping = BOOKKEEPING_NANOSECONDS / each
         self._is_compiled = isinstance(model, CompiledModel)
         if self._is_compiled:
@@ -62,6 +63,7 @@ class Progress:
     spent: float = 0.0
     fruitful: float = 0.0  # the cost up to the last new zero, without the dry spells that ended a search
     quiet: float = 0.0  # the cost since
+    proof_work: int = 0
     first_lane: int = 1  # of the current search; another seed, policy, finder or a higher Gmax begins a new one
     gmax: float | None = None  # the highest of the current search
     finished: bool = False

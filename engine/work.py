@@ -45,6 +45,16 @@ class FramePlan(NamedTuple):
     start: tuple[Floats, Floats] | None = None  # a place and a motion from which the first lane sets out
 
 
+class ProofStep(NamedTuple):
+    """The proof's boxes, as a batch takes them and as it leaves them: two corners and a floor of G in each row."""
+
+    waiting: Floats
+    places: Floats  # undecided
+    work: int  # allowed, or done
+    above: Floats = np.zeros(0)
+    certificates: Floats = np.zeros(0)  # two corners for each of the first of the batch's rows; NaN if it failed
+
+
 @dataclass
 class Batch:
     lane: Lane
@@ -58,6 +68,7 @@ class Batch:
     halves: Ints  # which of their halves are fresh, and which cut
     rows: Ints  # the vertices to leave, in the policy's order
     cuts: list[Cut]  # the curves to continue; their `vertex` is a row
+    proof: ProofStep | None = None
 
 
 class LegTable(NamedTuple):
@@ -101,6 +112,7 @@ class Harvest:
     continued: int = 0  # how many of the batch's cuts were taken up
     outcomes: Ints = field(default_factory=_none)  # a row or a reason for each start that is no vertex
     systems: list[NewSystem] = field(default_factory=list)
+    proof: ProofStep | None = None
 
 
 class BatchFinder(ABC):

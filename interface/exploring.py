@@ -1,12 +1,13 @@
 """`explore`: from whatever names a problem and a place for its graph, to a finished run."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
 from zeroscape import __version__
 from zeroscape.graph import Graph
+from zeroscape.graphstore.records import Run
 from zeroscape.graphstore.store import Store
 from zeroscape.loading import as_path, is_graph_file, load, stored_problem
 from zeroscape.problems.problem import Problem, model_of
@@ -27,6 +28,13 @@ def problem_and_store(source: Problem | Graph | Location, db: Graph | Location |
         return source._problem or stored_problem(source._store), store or source._store
     path = as_path(source, "the problem")
     return load(source), store or Store(path if is_graph_file(path) else None)
+
+
+def run_into(store: Store, problem: Problem, options: Mapping[str, Any], progress: bool | None) -> Run:
+    from zeroscape.engine import runs
+
+    with closing(Display(progress)) as display:
+        return runs.explore(model_of(problem), store, options, __version__, display)
 
 
 def explore(
@@ -62,8 +70,5 @@ def explore(
     options = {"gmax": gmax, "policy": policy, "finders": finders, "seed": seed, "effort": effort}
     options |= {"max_evals": max_evals, "max_seconds": max_seconds, "max_zeros": max_zeros}
     options |= {"workers": workers, "scheduler": scheduler}
-    from zeroscape.engine import runs
-
-    with closing(Display(progress)) as display:
-        runs.explore(model_of(problem), store, options, __version__, display)
+    run_into(store, problem, options, progress)
     return Graph(store, problem)

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from zeroscape.engine import audit
-from zeroscape.exploring import Location, problem_and_store
+from zeroscape.exploring import Location, run_into
 from zeroscape.graph import Graph, open
 from zeroscape.graphstore import integrity
+from zeroscape.graphstore.records import Floats
 from zeroscape.loading import stored_problem
 from zeroscape.problems import document
 from zeroscape.problems.errors import InputError, counted
 from zeroscape.problems.problem import Problem, model_of
+from zeroscape.results import SHOWN_COORDINATES, SHOWN_ROWS
 
 MOST_FAULTS = 100
 
@@ -51,8 +53,65 @@ def check(db: Graph | Location, problem: Problem | None = None) -> Check:
     return Check(not faults, faults, problem is not None)
 
 
-def prove(db: Graph | Location, *, max_seconds: float | None = None) -> Graph:
-    """Go on with the proof that a graph has every zero."""
-    from zeroscape.exploring import explore
+@dataclass(frozen=True, repr=False)
+class Proof:
+    """What is proved of a graph's zeros at or below `gmax`.
 
-    return explore(problem_and_store(db, None)[0], db, finders="interval", max_seconds=max_seconds)
+    `complete`: the box holds no zero but the graph's, and each of those is certified.
+    `certified`: how many of the `zeros` are proved to be real, simple and different from the others.
+    `undecided`: how many boxes are unsettled. Of these, `waiting` ran out of time, and will be resumed. The
+    others ran out of precision: `places` has their bounds, as an array of shape (count, n, 2).
+    """
+
+    complete: bool
+    certified: int
+    zeros: int
+    undecided: int
+    waiting: int
+    places: Floats
+    gmax: float | None
+    stopped: str
+
+    def __repr__(self) -> str:
+        under = "" if self.gmax is None else f" with G at most {self.gmax:g}"
+        lines = [f"Certified: {self.certified:,} of {counted(self.zeros, 'zero')}{under}."]
+        if self.complete:
+            return f"{lines[0]}\nProved: the box holds no other zero{under}."
+        lines.append("Not proved: there may be others.")
+        if self.stopped != "saturated":
+            lines.append(f"Time ran out, with {self.waiting:,} boxes waiting. Run it again to go on.")
+        if len(self.places):
+            lines.append(f"Precision ran out in {counted(len(self.places), 'place')}, as at a singular zero or a pole:")
+        for place in self.places[:SHOWN_ROWS]:
+            sides = " x ".join(f"[{low:.9g}, {high:.9g}]" for low, high in place[:SHOWN_COORDINATES])
+            lines.append(f"  {sides}{' x ...' * (len(place) > SHOWN_COORDINATES)}")
+        return "\n".join(lines)
+
+
+def prove(db: Graph | Location, *, max_seconds: float | None = None, progress: bool | None = None) -> Proof:
+    """Certify a graph's zeros, and try to prove that there are no more under its last run's Gmax.
+
+    Zeros that turn up join the graph. It takes at most `max_seconds`, 60 by default, and can be resumed.
+    """
+    graph = db if isinstance(db, Graph) else open(db)
+    with graph._store.reading() as reader:
+        stored = reader.document
+    if "formula" not in stored:
+        raise InputError(
+            f"{graph._store.path or 'the graph'}: its problem is a black box, which no proof can see into. "
+            "Write it with NumPy functions or as a file, or rely on the run's estimate of unseen zeros."
+        )
+    options = {"command": "prove", "finders": "interval", "policy": "adaptive", "effort": 1, "max_seconds": max_seconds}
+    run = run_into(graph._store, graph._problem or stored_problem(graph._store), options, progress)
+    is_limited = run.gmax is not None and stored["kind"] == "objective"
+    gmax = run.gmax if is_limited else None
+    with graph._store.reading() as reader:
+        zeros, boxes = reader.vertices(0, gmax, points=False), reader.boxes()
+        certified = int(np.isin(zeros.id, reader.certificates().vertex).sum())
+    unsettled = boxes.floor <= (np.inf if gmax is None else gmax)
+    places = np.stack([boxes.lower, boxes.upper], axis=2)[unsettled & (boxes.state == "undecided")]
+    places = np.clip(places, *np.array(stored["bounds"]).T[:, :, None])
+    count = int(unsettled.sum())
+    return Proof(
+        run.stopped == "proved", certified, len(zeros.id), count, count - len(places), places, gmax, str(run.stopped)
+    )

@@ -46,7 +46,7 @@ def test_tangencies_and_corank_two(system, equations, regular, singular):
     [
         ["x*y", "x*y"],
         ["x^2 + y^2 = 1", "2*x^2 + 2*y^2 = 2"],
-        ["x^2 + y^2 = 1e-4", "x^2 + y^2 = 1e-4"],
+        ["x^2 + y^2 = 1e-4", "(x^2 + y^2)^2 = 1e-8"],
         ["x - y", "0"],
     ],
 )

@@ -6,7 +6,8 @@ from zeroscape.engine.kernels.newton import Solver, Starts, solve_from
 from zeroscape.engine.kernels.space import Order, Space
 from zeroscape.engine.kernels.structs import Floats, Ints
 from zeroscape.engine.kernels.table import Table
-from zeroscape.engine.meter import UNLIMITED
+from zeroscape.engine.meter import UNLIMITED, Halt, Meter
+from zeroscape.engine.sparsity import banded_order
 from zeroscape.engine.work import Batch, Harvest
 from zeroscape.problems.model import Model
 
@@ -32,6 +33,19 @@ def polish(solver: Solver, points: Floats, budget: int = UNLIMITED) -> Ints:
     starts.outcome = np.empty(len(points), np.int64)
     solve_from(solver, starts)
     return starts.outcome
+
+
+def polish_alone(meter: Meter, x: Floats, gmax: float) -> tuple[int, Harvest]:
+    """Damped Newton from one point, outside any batch and at the meter's expense."""
+    model = meter.model
+    space = Space(model, banded_order(model), meter.limit - meter.evaluations, meter.interrupt)
+    solver = Solver(space, Table(model.box, 1), gmax, _FACE_NOISE * model.noise, 1)
+    [outcome] = polish(solver, x[None])
+    harvest = gather(model, solver)
+    meter.evaluations += harvest.evaluations
+    if harvest.halted:
+        raise harvest.failure or Halt
+    return outcome, harvest
 
 
 def gather(model: Model, solver: Solver) -> Harvest:

@@ -8,7 +8,7 @@ import typer
 from typer import Option
 
 import zeroscape as zs
-from zeroscape.cli.common import Json, ProblemName, print_json
+from zeroscape.cli.common import Db, Json, ProblemName, print_json
 
 
 def explore(
@@ -58,4 +58,30 @@ def explore(
         raise typer.Exit(130)
 
 
-COMMANDS = (explore,)
+def prove(
+    db: Db,
+    max_seconds: Annotated[float | None, Option(metavar="S", help="Stop after S seconds; 60 by default.")] = None,
+    json: Json = False,
+) -> None:
+    """Certify a graph's zeros, and prove that there are no more. Zeros that turn up join the graph."""
+    proof = zs.prove(db, max_seconds=max_seconds)
+    if json:
+        print_json(vars(proof) | {"places": proof.places.tolist()})
+    else:
+        print(proof)
+    if proof.stopped == "interrupted":
+        raise typer.Exit(130)
+
+
+def check(db: Db, json: Json = False) -> None:
+    """Check a file's integrity, its references and the residuals of its zeros. Exits with 1 on a fault."""
+    result = zs.check(db)
+    if json:
+        print_json(vars(result))
+    else:
+        print(result)
+    if not result.ok:
+        raise typer.Exit(1)
+
+
+COMMANDS = (explore, prove, check)

@@ -1,0 +1,74 @@
+"""Finder `interval`: a batch of branch and prune. The zeros that it isolates become vertices like any others."""
+
+import numpy as np
+
+from zeroscape.engine.finders.solving import gather, make_solver, polish
+from zeroscape.engine.kernels.newton import solve_from
+from zeroscape.engine.kernels.reasons import HALTED
+from zeroscape.engine.kernels.structs import Floats, Ints
+from zeroscape.engine.meter import Meter
+from zeroscape.engine.proof.branching import Brancher, Shelf, branch
+from zeroscape.engine.proof.linear import Form
+from zeroscape.engine.proof.program import Program
+from zeroscape.engine.proving import MOST_EVALUATIONS_A_BOX, obstacle
+from zeroscape.engine.sparsity import banded_order
+from zeroscape.engine.work import Batch, BatchFinder, FramePlan, Harvest, Kind, LanePlan, ProofStep
+from zeroscape.problems.compiled import CompiledModel
+from zeroscape.problems.errors import InputError
+from zeroscape.problems.model import Model
+
+MOST_PLACES = 256
+MOST_CANDIDATES = 512  # in one batch
+_ROOM = 4096  # boxes
+
+
+class Interval(BatchFinder):
+    name = "interval"
+    kernels = (solve_from, branch)
+
+    def kinds(self, model: Model) -> list[Kind]:
+        if reason := obstacle(model):
+            raise InputError(f"{model.definition.name}: no proof is possible, because {reason}.")
+        return []  # no policy chooses it: see `engine.proving`
+
+    def plan(self, kind: str, meter: Meter, rng: np.random.Generator, zeros: Floats, gmax: float) -> FramePlan:
+        return FramePlan({}, [LanePlan()])
+
+    def run(self, model: Model, batch: Batch, interrupt: Ints) -> Harvest:
+        assert isinstance(model, CompiledModel) and batch.proof
+        task, n, program = batch.proof, model.n, Program(model)
+        solver = make_solver(model, batch, banded_order(model), MOST_CANDIDATES, interrupt)
+        none = task.waiting[:0]
+        brancher = Brancher()
+        brancher.form, brancher.interrupt, brancher.budget = Form(program), interrupt, task.work
+        brancher.gmax, brancher.limit = (
+            batch.gmax if model.is_objective else np.inf,
+            batch.limit - MOST_EVALUATIONS_A_BOX,
+        )
+        brancher.waiting, brancher.above = Shelf(task.waiting, _ROOM), Shelf(none, _ROOM)
+        brancher.candidates = Shelf(none, min(MOST_CANDIDATES, batch.wanted))
+        brancher.places, brancher.seeds = Shelf(task.places, MOST_PLACES - len(task.places)), np.empty((MOST_PLACES, n))
+        brancher.rows, brancher.certifying = batch.rows, len(batch.rows)
+        brancher.certificates = np.full((len(batch.rows), 2 * n), np.nan)
+        brancher.box, brancher.before, brancher.smear = np.zeros(2 * n + 1), np.zeros(n), np.zeros(n)
+        branch(brancher, solver.table)
+
+        waiting, candidates = brancher.waiting.boxes(), brancher.candidates.boxes()
+        if len(candidates):
+            # A candidate is settled only by a second look, which finds its zero among the vertices.
+            solver.space.limit -= program.evaluations
+            unpolished = polish(solver, (candidates[:, :n] + candidates[:, n : 2 * n]) / 2) == HALTED
+            brancher.waiting, brancher.candidates = Shelf(candidates[~unpolished], _ROOM), Shelf(none, 0)
+            brancher.above = Shelf(brancher.above.boxes(), _ROOM)
+            brancher.budget, brancher.limit = 2 * program.work + task.work, brancher.limit - solver.space.evaluations
+            branch(brancher, solver.table)
+            waiting = np.concatenate([waiting, candidates[unpolished], brancher.waiting.boxes()])
+
+        harvest = gather(model, solver)
+        harvest.evaluations += program.evaluations
+        harvest.halted |= program.evaluations >= brancher.limit
+        seeds = brancher.seeds[len(task.places) : brancher.places.count]
+        harvest.suspects = np.concatenate([harvest.suspects, model.box.confine(seeds)])
+        certificates = brancher.certificates[: brancher.certified]
+        harvest.proof = ProofStep(waiting, brancher.places.boxes(), program.work, brancher.above.boxes(), certificates)
+        return harvest

@@ -1,0 +1,169 @@
+"""Batches in other processes: local ones for a black box, or the workers of a Dask cluster.
+
+A worker gets the problem once, compiles it once, and never sees the file. A batch is a pure function, so one that
+is lost with its worker simply runs again, and its harvest is merged once.
+"""
+
+import hashlib
+import threading
+import traceback
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, CancelledError
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from zeroscape.engine.kernels.structs import Ints
+from zeroscape.engine.settings import Settings
+from zeroscape.engine.work import Batch, BatchFinder, Harvest
+from zeroscape.problems.errors import InputError, quoted
+from zeroscape.problems.model import Model
+from zeroscape.problems.problem import compile_definition
+
+CONNECT_SECONDS = 5.0
+WORKER_SECONDS = 60.0  # to wait for a cluster's first worker, and for one to come back
+POLL_SECONDS = 0.1
+
+_unpacked: dict[str, tuple[Model, dict[str, BatchFinder]]] = {}  # in a worker: the last few problems
+_unpacking = threading.Lock()
+
+
+def _pack(model: Model, settings: Settings) -> tuple[str, bytes]:
+    try:
+        package = cloudpickle.dumps((model.definition, settings.finders))
+    except Exception as error:
+        raise InputError(
+            f"{model.definition.name}: the problem or a finder cannot be sent to workers ({error}). "
+            "Open files and locks inside the function, or run with one worker."
+        ) from None
+    return hashlib.sha256(package).hexdigest(), package
+
+
+def _unpack(key: str, package: bytes) -> str | None:
+    """In a worker: compile the problem, unless that is done. Returns what went wrong, if anything did."""
+    with _unpacking:
+        if key not in _unpacked:
+            try:
+                definition, finders = cloudpickle.loads(package)
+            except Exception as error:
+                return f"{type(error).__name__}: {error}"
+            for stale in list(_unpacked)[:-7]:
+                del _unpacked[stale]
+            _unpacked[key] = compile_definition(definition), {finder.name: finder for finder in finders}
+    return None
+
+
+def _run(key: str, package: bytes | None, finder: str, batch: Batch) -> Harvest:
+    if package is not None and (fault := _unpack(key, package)):
+        raise InputError(_cannot_load(fault))
+    model, finders = _unpacked[key]
+    harvest = finders[finder].run(model, batch, np.zeros(1, np.int64))
+    if failure := harvest.failure:  # a traceback does not survive the way back
+        text = "In a worker:\n" + "".join(traceback.format_exception(failure))
+        failure.add_note(text)
+        try:
+            cloudpickle.loads(cloudpickle.dumps(failure))
+        except Exception:
+            harvest.failure = RuntimeError(text)
+    return harvest
+
+
+def _cannot_load(fault: str) -> str:
+    return f"a worker cannot load the problem ({fault}). Install Zeroscape and the problem's modules on every worker."
+
+
+class _Awaited:
+    """A future that is waited for in short spells, so that an interrupt need not wait for the batch."""
+
+    def __init__(self, future: Any, interrupt: Ints, check: Callable[[], None] = lambda: None) -> None:
+        self._future, self._interrupt, self._check = future, interrupt, check
+
+    def harvest(self) -> Any:
+        while self._future.done() or not self._interrupt[0]:
+            try:
+                return self._future.result(timeout=POLL_SECONDS)
+            except TimeoutError:
+                self._check()
+            except (BrokenExecutor, CancelledError, OSError) as error:
+                if self._interrupt[0]:  # Ctrl-C reaches local workers too
+                    return None
+                raise InputError(
+                    f"the workers were lost ({quoted(error)}). The graph is saved: resume it when they are back."
+                ) from None
+        return None
+
+
+class Processes:
+    def __init__(self, model: Model, settings: Settings, interrupt: Ints) -> None:
+        # Unlike the standard pool, loky neither forks a threaded process nor runs the user's script again.
+        from loky import ProcessPoolExecutor
+
+        self._interrupt = interrupt
+        self._key, package = _pack(model, settings)
+        self._pool = ProcessPoolExecutor(settings.workers, initializer=_unpack, initargs=(self._key, package))
+        try:
+            if fault := self._pool.submit(_unpack, self._key, package).result():
+                raise InputError(_cannot_load(fault))
+        except BaseException:
+            self.close()
+            raise
+
+    def submit(self, finder: BatchFinder, batch: Batch) -> _Awaited:
+        return _Awaited(self._pool.submit(_run, self._key, None, finder.name, batch), self._interrupt)
+
+    def close(self) -> None:
+        self._pool.shutdown(kill_workers=True)
+
+
+class Cluster:
+    def __init__(self, model: Model, settings: Settings, interrupt: Ints) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError("a scheduler needs Dask. Install Zeroscape with its extra `cluster`.") from None
+        self._interrupt, self._idle_polls = interrupt, 0
+        self._key, package = _pack(model, settings)
+        scheduler = settings.scheduler
+        self._is_ours = not isinstance(scheduler, distributed.Client)
+        if self._is_ours and not (isinstance(scheduler, str) and scheduler):
+            raise InputError(f"scheduler is {quoted(scheduler)}. Give an address, or a distributed.Client.")
+        try:
+            self._client = (
+                distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+                if self._is_ours
+                else scheduler
+            )
+        except (OSError, ValueError):
+            raise InputError(
+                f"no Dask scheduler answers at {quoted(scheduler)}. Start one, or check the address."
+            ) from None
+        try:
+            # As a task and not as scattered data, so that the scheduler can make it again for a new worker.
+            self._package = self._client.submit(bytes, package, key=f"zeroscape-problem-{self._key}")
+            loading = self._client.submit(_unpack, self._key, self._package, pure=False)
+            if fault := _Awaited(loading, interrupt, self._check_workers).harvest():
+                raise InputError(_cannot_load(fault))
+        except BaseException:
+            self.close()
+            raise
+
+    def _check_workers(self) -> None:
+        self._idle_polls = 0 if self._client.nthreads() else self._idle_polls + 1
+        if self._idle_polls * POLL_SECONDS > WORKER_SECONDS:
+            raise InputError("the Dask scheduler has no workers. Start some with `dask worker ADDRESS`, then resume.")
+
+    def submit(self, finder: BatchFinder, batch: Batch) -> _Awaited:
+        # Pickled here, since Dask would look into the batch for tasks and futures, and take far longer.
+        future = self._client.submit(
+            _run_pickled, self._key, self._package, finder.name, cloudpickle.dumps(batch), pure=False
+        )
+        return _Awaited(future, self._interrupt, self._check_workers)
+
+    def close(self) -> None:
+        if self._is_ours:
+            self._client.close()
+
+
+def _run_pickled(key: str, package: bytes, finder: str, batch: bytes) -> Harvest:
+    return _run(key, package, finder, cloudpickle.loads(batch))

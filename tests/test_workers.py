@@ -1,0 +1,93 @@
+"""Threads, processes and a real Dask cluster on loopback all give the graph that one worker gives."""
+
+import logging
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+
+import numpy as np
+import pytest
+from helpers import assert_refused, cli, cli_json, contents, sql
+
+import zeroscape as zs
+
+
+def black_box(function=np.sin):
+    return zs.Problem(equations=lambda x: function(3 * x) - x[::-1] / 4, bounds=[(-2, 2)] * 2, trace=False)
+
+
+@pytest.mark.parametrize("budget", [{}, {"max_evals": 150_000}])
+def test_threads(tmp_path, budget):
+    for workers in (1, 2, 5):
+        zs.explore("styblinski-tang-8", tmp_path / str(workers), workers=workers, **budget)
+    assert contents(tmp_path / "1") == contents(tmp_path / "2") == contents(tmp_path / "5")
+
+
+def test_processes_for_a_black_box(tmp_path):
+    for workers in (1, 2):
+        zs.explore(black_box(), tmp_path / str(workers), workers=workers)
+    assert contents(tmp_path / "1") == contents(tmp_path / "2")
+    assert len(zs.open(tmp_path / "2").zeros()) == 9
+
+
+def test_an_exception_in_a_worker_reaches_the_user(db):
+    here = os.getpid()
+
+    def homesick(x):
+        if os.getpid() != here:
+            raise LookupError("not here")
+        return np.sin(x)
+
+    with pytest.raises(LookupError, match="not here") as caught:
+        zs.explore(black_box(homesick), db, workers=2)
+    assert "homesick" in caught.value.__notes__[0] and zs.check(db).ok
+
+
+def test_a_function_that_cannot_be_sent(db):
+    lock = threading.Lock()
+    with pytest.raises(zs.InputError, match="cannot be sent to workers"):
+        zs.explore(black_box(lambda x: np.sin(x) + lock.locked()), db, workers=2)
+    assert not db.exists()
+
+
+def test_a_missing_extra(db, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(zs.InputError, match="extra `cluster`"):
+        zs.explore("himmelblau", db, scheduler="tcp://127.0.0.1:1")
+    assert not db.exists()
+
+
+def test_an_unreachable_scheduler(db):
+    pytest.importorskip("distributed")
+    with socket.socket() as deaf:  # a port of our own, on which nothing listens
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        assert_refused(cli("explore", "himmelblau", "--db", db, "--scheduler", address), "no Dask scheduler answers")
+    assert not db.exists()
+
+
+def test_a_cluster_that_loses_a_worker(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    alone, shared = tmp_path / "alone", tmp_path / "shared"
+    zs.explore("phi4-3", alone, finders="ladder,multistart,descent")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        cluster.get_client() as client,
+    ):
+        assert cli_json("explore", "himmelblau", "--scheduler", cluster.scheduler_address)["zeros"] == 9
+        victim, state_at_the_kill = next(iter(client.run(os.getpid).values())), []
+
+        def kill_in_mid_run():
+            while not (shared.exists() and sql(shared, "SELECT 1 FROM zeros LIMIT 1")):
+                time.sleep(0.01)
+            os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
+            state_at_the_kill.extend(sql(shared, "SELECT stopped FROM runs"))
+
+        threading.Thread(target=kill_in_mid_run, daemon=True).start()
+        zs.explore("phi4-3", shared, finders="ladder,multistart,descent", scheduler=client)
+    assert state_at_the_kill == [(None,)]
+    assert contents(shared) == contents(alone)

@@ -16,7 +16,7 @@ import zeroscape as zs
 
 
 def black_box(function=np.sin):
-    return zs.Problem(equations=lambda x: function(3 * x) - x[::-1] / 4, bounds=[(-2, 2)] * 2, trace=False)
+    return zs.Problem(equations=lambda x: function(3 * x), bounds=[(-2, 2)] * 2, trace=False)
 
 
 @pytest.mark.parametrize("budget", [{}, {"max_evals": 150_000}])

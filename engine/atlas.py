@@ -3,7 +3,7 @@
 import numpy as np
 
 from zeroscape.engine.kernels.structs import Floats, Ints
-from zeroscape.engine.kernels.table import Arrivals, Entries, Table, merge
+from zeroscape.engine.kernels.table import Arrivals, Entries, Excerpt, Table, merge
 from zeroscape.graphstore.records import NONE, PROBLEM, Vertices
 from zeroscape.problems.definition import Box
 
@@ -56,21 +56,20 @@ class Atlas:
 
     def zeros(self, gmax: float) -> Ints:
         rows = self.members(PROBLEM)
-        return rows[self.table.g[rows] <= gmax]
+        return rows if gmax == np.inf else rows[self.table.g[rows] <= gmax]
 
     def entries(self, rows: Ints) -> Entries:
-        return self.table.entries(rows)
+        return Excerpt(self.table.entries(), rows)
 
     def add(self, x: Floats, system: Ints, radius: Floats, g: Floats, distinct: bool = False) -> Ints:
         """The row of each point, after adding those that are new."""
         before = len(self)
         if before + len(g) > self.table.capacity:
             grown = Table(self._box, 2 * (before + len(g)))
-            grown.fill(self.table, slice(before))
+            grown.fill(self.table.entries())
             self.table = grown
-        arrivals = Arrivals()
-        arrivals.count, arrivals.distinct, arrivals.row = len(g), distinct, np.empty(len(g), np.int64)
-        arrivals.x, arrivals.system, arrivals.radius, arrivals.g = x, system, radius, g
+        arrivals = Arrivals(x, system, radius, g)
+        arrivals.distinct, arrivals.row = distinct, np.empty(len(g), np.int64)
         merge(self.table, arrivals)
         if len(self) > before:
             self._enrol(before)

@@ -14,6 +14,7 @@ from zeroscape.graphstore.records import NONE, PROBLEM, Changes, Cut, Lane
 
 BOTH = 3 * FRESH
 TAKEN = 4 * CUT  # by a batch in flight, on a one-way lane; several can share such a lane
+_IS_FRESH = np.array([bool(bits & BOTH) and bits < TAKEN for bits in range(2 * TAKEN)])
 
 
 def half(side: Ints) -> Ints:
@@ -32,6 +33,7 @@ class Track:
         self.freed_cuts = 0  # those of them that a lower Gmax had stopped
         self.waiting = 0  # vertices at or below Gmax with a fresh half
         self.in_flight = 0
+        self._fresh: Ints | None = None
 
     @property
     def systems(self) -> Iterable[int]:
@@ -55,9 +57,11 @@ class Track:
 
     def fresh(self) -> Ints:
         """The rows of the vertices that wait at or below Gmax."""
-        rows, halves = self.everything()
-        rows = rows[(halves & BOTH > 0) & (halves < TAKEN)]
-        return rows[self._atlas.table.g[rows] <= self._gmax]
+        if self._fresh is None or len(self._fresh) != self.waiting:  # new vertices raise the count
+            parts = [self._atlas.members(system)[_IS_FRESH[self.halves(system)]] for system in self.systems]
+            rows = np.concatenate(parts)
+            self._fresh = rows if self._gmax == np.inf else rows[self._atlas.table.g[rows] <= self._gmax]
+        return self._fresh
 
     def continuable(self) -> list[Cut]:
         return [cut for cut in self.cuts.values() if self.may_continue(cut)] if self.open_cuts else []
@@ -103,6 +107,7 @@ class Track:
             self.recount()
 
     def recount(self) -> None:
+        self._fresh = None
         self.waiting = len(self.fresh()) if self._halves else 0
 
 

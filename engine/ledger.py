@@ -19,7 +19,7 @@ from zeroscape.graphstore.records import (
     Cut,
     Edges,
     Effort,
-    Ending,
+    Endings,
     Frame,
     Lane,
     Run,
@@ -28,6 +28,8 @@ from zeroscape.graphstore.records import (
 )
 from zeroscape.graphstore.writer import Writer
 from zeroscape.problems.model import Model
+
+_NAMES = np.array([reasons.NAMES.get(-k) for k in range(1 - min(reasons.NAMES))], dtype=object)
 
 
 class Ledger:
@@ -55,8 +57,9 @@ class Ledger:
     def commit(self) -> None:
         changes = self.changes
         self.frontier.note_in(changes)
-        for (lane, reason), count in self._failed_starts.items():
-            changes.endings.append(Ending(self.run.id, lane, None, reasons.NAMES[reason], count))
+        if self._failed_starts:
+            lanes, causes, counts = np.array([(*key, count) for key, count in self._failed_starts.items()]).T
+            self._add_endings(lanes, np.full(len(lanes), NONE), causes, counts)
         rows = self.atlas.members(PROBLEM)
         sightings, saved = np.minimum(self.atlas.sightings[rows], 3), np.full(len(rows), 3)
         saved[: len(self._saved_sightings)] = self._saved_sightings
@@ -208,23 +211,17 @@ class Ledger:
             if lane.frame.finder != "descent":  # which goes where it is bound to, and samples nothing
                 np.add.at(atlas.sightings, target, 1)
 
-        cuts, others = [], np.flatnonzero(kept & (end < 0))
-        columns = (
-            others,
-            legs.source[others],
-            legs.side[others],
-            end[others],
-            legs.cost[others],
-            legs.peak[others],
-        )
+        is_cut = (end == PAUSED) | (end == CUT_AT_GMAX)
+        if len(ended := np.flatnonzero(kept & (end < 0) & ~is_cut)):
+            self._add_endings(np.full(len(ended), lane.id), legs.source[ended], end[ended], np.ones_like(ended))
+        cuts, cut = [], np.flatnonzero(kept & is_cut)
+        columns = (cut, legs.source[cut], legs.side[cut], end[cut], legs.cost[cut], legs.peak[cut])
         for k, row, side, reason, cost, height in zip(*(column.tolist() for column in columns), strict=True):
-            vertex = row + 1 if row >= 0 else NONE
-            if reason in (PAUSED, CUT_AT_GMAX):
-                x, motion = places.get(k) or (atlas.table.x[row].copy(), np.zeros(0))
-                gmax = self._gmax if reason == CUT_AT_GMAX else None
-                cuts.append(Cut(0, lane.id, vertex, side, gmax, cost, height, x, motion))
-            else:
-                self.changes.endings.append(
-                    Ending(self.run.id, lane.id, vertex if row >= 0 else None, reasons.NAMES[reason], 1)
-                )
+            x, motion = places.get(k) or (atlas.table.x[row].copy(), np.zeros(0))
+            gmax = self._gmax if reason == CUT_AT_GMAX else None
+            cuts.append(Cut(0, lane.id, row + 1 if row >= 0 else NONE, side, gmax, cost, height, x, motion))
         self.frontier.add_cuts(track, cuts)
+
+    def _add_endings(self, lanes: Ints, rows: Ints, causes: Ints, counts: Ints) -> None:
+        vertices = np.where(rows >= 0, rows + 1, None)  # type: ignore[call-overload]
+        self.changes.endings.append(Endings(np.full(len(lanes), self.run.id), lanes, vertices, _NAMES[-causes], counts))

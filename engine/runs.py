@@ -9,8 +9,9 @@ from typing import Any, Protocol
 from zeroscape.engine.executors import make_executor
 from zeroscape.engine.explorer import Explorer
 from zeroscape.engine.interrupts import Interrupts
+from zeroscape.engine.kernels.newton import iterate, solve_from
 from zeroscape.engine.kernels.structs import prepare
-from zeroscape.engine.kernels.table import link_all, merge
+from zeroscape.engine.kernels.table import adopt, merge
 from zeroscape.engine.ledger import Ledger
 from zeroscape.engine.proving import SECONDS_ALONE, Proof
 from zeroscape.engine.settings import Settings, resolve
@@ -73,7 +74,10 @@ def explore(model: Model, store: Store, options: Mapping[str, Any], version: str
         document.check_periods(model)
         described = document.describe(model)
         samples = len(described.get("samples", ()))
-    prepare([link_all, merge, *(kernel for finder in settings.finders for kernel in finder.kernels)], watcher.compiling)
+    prepare(
+        [adopt, merge, iterate, solve_from, *(kernel for finder in settings.finders for kernel in finder.kernels)],
+        watcher.compiling,
+    )
     prover = next((finder for finder in settings.finders if finder.name == "interval"), None)
     is_alone = all(kind.late for kind in kinds)
     needs_deadline = prover and is_alone and settings.max_evals is None

@@ -11,8 +11,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from zeroscape.graphstore.records import GraphError
-from zeroscape.graphstore.schema import APPLICATION_ID, FORMAT
+from zeroscape.graphstore.records import APPLICATION_ID, FORMAT, GraphError
 
 BUSY_SECONDS = 30
 

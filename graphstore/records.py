@@ -9,6 +9,10 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
+APPLICATION_ID = int.from_bytes(b"0scp")
+FORMAT = 1
+MAX_NAMED_COLUMNS = 1000  # SQLite allows a table 2,000 columns
+
 PROBLEM = 0  # the id of the level-0 system
 NONE = -1  # in a column of integers: no vertex, no system or no index
 
@@ -104,6 +108,16 @@ class Ending(NamedTuple):
     curves: int
 
 
+class Endings(NamedTuple):
+    """The same in columns, to write."""
+
+    run: Ints
+    lane: Ints
+    vertex: NDArray[np.object_]
+    reason: NDArray[np.object_]
+    curves: Ints
+
+
 @dataclass
 class Effort:
     run: int
@@ -146,7 +160,7 @@ class Changes:
     edges: list[Edges] = field(default_factory=list)
     progress: dict[tuple[int, int], bytes] = field(default_factory=dict)  # by lane and system
     cuts: dict[int, Cut | None] = field(default_factory=dict)  # None deletes
-    endings: list[Ending] = field(default_factory=list)
+    endings: list[Endings] = field(default_factory=list)
     efforts: dict[int, Effort] = field(default_factory=dict)
     sightings: list[tuple[int, int]] = field(default_factory=list)  # (vertex, count); above 2 deletes
     singular: list[Singular] = field(default_factory=list)

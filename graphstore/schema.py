@@ -1,16 +1,16 @@
-"""The format's identity and migrations, and the views that depend on a problem's variables."""
+"""The format's migrations, and the views that depend on a problem's variables."""
 
 import json
 import sqlite3
 from collections.abc import Iterable, Sequence
+from contextlib import closing
+from functools import cache
 from importlib import resources
 from typing import Any
 
 from sqlite_utils import Database, Migrations
 
-APPLICATION_ID = int.from_bytes(b"0scp")
-FORMAT = 1
-MAX_NAMED_COLUMNS = 1000  # SQLite allows a table 2,000 columns
+from zeroscape.graphstore.records import APPLICATION_ID, MAX_NAMED_COLUMNS
 
 # A released format never changes. A new one adds a migration here, raises FORMAT, and gets a fixture.
 migrations = Migrations("zeroscape")
@@ -45,9 +45,24 @@ def _identifier(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-def create(db: Database, document: dict[str, Any]) -> None:
-    """Make an empty database into the graph of a problem."""
-    migrations.apply(db)
+def migrate(connection: sqlite3.Connection) -> None:
+    migrations.apply(Database(connection, execute_plugins=False))
+
+
+@cache
+def _blank() -> bytes:
+    with closing(sqlite3.connect(":memory:")) as connection:
+        migrate(connection)
+        return connection.serialize()
+
+
+def create(document: dict[str, Any]) -> sqlite3.Connection:
+    """The empty graph of a problem, in memory."""
+    connection = sqlite3.connect(":memory:", check_same_thread=False)
+    with closing(sqlite3.connect(":memory:")) as blank:  # a deserialised database could not grow past 1 GB
+        blank.deserialize(_blank())
+        blank.backup(connection)
+    db = Database(connection, execute_plugins=False)
     variables = document["variables"] if len(document["variables"]) <= MAX_NAMED_COLUMNS else []
     # SQL cannot read a blob of floats, so the coordinates of level 0 are kept a second time, as columns.
     columns = "".join(f", x{j} REAL NOT NULL" for j in range(len(variables)))
@@ -60,3 +75,4 @@ def create(db: Database, document: dict[str, Any]) -> None:
         db.execute(
             f'CREATE VIEW zeros AS SELECT id, "index", g, run{named} FROM coordinates JOIN vertices ON id = vertex'
         )
+    return connection

@@ -7,18 +7,10 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from sqlite_utils import Database
-
-from zeroscape.graphstore import files, schema
+from zeroscape.graphstore import files
 from zeroscape.graphstore.reader import Reader
-from zeroscape.graphstore.records import GraphError
+from zeroscape.graphstore.records import FORMAT, GraphError
 from zeroscape.graphstore.writer import Writer
-
-
-def _new_in_memory(document: dict[str, Any]) -> sqlite3.Connection:
-    connection = sqlite3.connect(":memory:", check_same_thread=False)
-    schema.create(Database(connection, execute_plugins=False), document)
-    return connection
 
 
 class Store:
@@ -60,9 +52,11 @@ class Store:
     @contextmanager
     def writing(self, document: dict[str, Any]) -> Iterator[Writer]:
         """Take the one writer's place, creating the graph of the problem in `document` if there is none."""
+        from zeroscape.graphstore import schema  # readers need not wait for sqlite-utils to load
+
         if self.path is None:
             with self._memory_lock:
-                self._memory = self._memory or _new_in_memory(document)
+                self._memory = self._memory or schema.create(document)
                 yield Writer(self._memory, None)
             return
         path = self._location()
@@ -73,13 +67,14 @@ class Store:
         with ExitStack() as stack:
             stack.callback(files.WriterLock(path).release)
             if not self.exists:
-                with closing(_new_in_memory(document)) as draft:
+                with closing(schema.create(document)) as draft:
                     files.publish(draft.serialize(), path)
             connection = stack.enter_context(closing(files.connect(path)))
             with files.explained(path):
                 connection.execute("PRAGMA journal_mode = WAL")
                 connection.execute("PRAGMA synchronous = NORMAL")
-                schema.migrations.apply(Database(connection, execute_plugins=False))
+                if connection.execute("PRAGMA user_version").fetchone()[0] < FORMAT:
+                    schema.migrate(connection)
             yield Writer(connection, path)
             with files.explained(path):  # so that the file is whole even if a reader keeps it open
                 connection.execute("PRAGMA wal_checkpoint(PASSIVE)")

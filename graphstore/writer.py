@@ -11,8 +11,7 @@ import numpy as np
 
 from zeroscape.graphstore.files import explained
 from zeroscape.graphstore.reader import Reader
-from zeroscape.graphstore.records import NONE, Boxes, Changes, Cut, Floats, Run, Vertices
-from zeroscape.graphstore.schema import MAX_NAMED_COLUMNS
+from zeroscape.graphstore.records import MAX_NAMED_COLUMNS, NONE, Boxes, Changes, Cut, Floats, Run, Vertices
 
 _VALUES_A_STATEMENT = 999  # the least that any build of SQLite allows
 
@@ -75,7 +74,8 @@ class Writer:
                 self._columns("edges", _joined(changes.edges))
             self._rows("progress", ((*key, sides) for key, sides in changes.progress.items()), "REPLACE")
             self._cuts(changes.cuts)
-            self._rows("endings", changes.endings)
+            if changes.endings:
+                self._columns("endings", _joined(changes.endings))
             self._rows("efforts", map(astuple, changes.efforts.values()), "REPLACE")
             self._sightings(changes.sightings)
             self._rows("singular", ((*zero[:-1], _blob(zero.x)) for zero in changes.singular), "REPLACE")

@@ -11,13 +11,14 @@ An edge's `side` is ±(j + 1) for direction j, with the most unstable first, plu
 """
 
 import dataclasses
+from contextlib import suppress
 
 import numpy as np
 
 from zeroscape.engine.finders.ladder import make_tracer
 from zeroscape.engine.finders.solving import gather
 from zeroscape.engine.kernels.flow import Flows, follow
-from zeroscape.engine.kernels.newton import Solver
+from zeroscape.engine.kernels.newton import Solver, Starts, jacobians_at
 from zeroscape.engine.kernels.reasons import HALTED, NOT_LOWER
 from zeroscape.engine.kernels.structs import Floats, Ints
 from zeroscape.engine.kernels.tracer import CUT_AT_GMAX, Legs, Tracer, trace
@@ -76,12 +77,13 @@ class Descents:
 
     def _jacobians(self, points: Floats) -> Floats:
         space = self.solver.space
-        meter = Meter(self._model, space.limit - space.evaluations, space.interrupt)
-        try:
-            entries = [meter.outputs(x, True)[self._model.n + 1 :] for x in points]
-        finally:
-            space.evaluations += meter.evaluations
-        return self._model.dense(np.reshape(entries, (len(points), len(self._model.rows))))
+        starts = Starts()
+        starts.count, starts.z = len(points), points[:, self._order.variables]
+        starts.entries = np.empty((len(points), space.entry_count))
+        jacobians_at(self.solver, starts)
+        if space.halted:
+            raise Halt
+        return self._model.dense(starts.entries)
 
     def _indices(self, rows: Ints) -> Ints:
         """Of known and of found zeros."""
@@ -156,8 +158,8 @@ class Descents:
 
 class Descent(BatchFinder):
     name = "descent"
-    evaluations_a_vertex = 150
-    kernels = (trace, follow)
+    evaluations_a_vertex = 70
+    kernels = (trace, follow, jacobians_at)
 
     def kinds(self, model: Model) -> list[Kind]:
         return [Kind("unstable", due=True, late=True)]
@@ -166,15 +168,10 @@ class Descent(BatchFinder):
         return FramePlan({}, [LanePlan(lower=0, continuous=True)])
 
     def run(self, model: Model, batch: Batch, interrupt: Ints) -> Harvest:
-        descents, error = Descents(model, batch, interrupt), None
-        try:
+        descents = Descents(model, batch, interrupt)
+        with suppress(Halt):
             descents.walk()
-        except BaseException as raised:
-            error = raised
         harvest = gather(model, descents.solver)
-        harvest.halted |= error is not None
-        if not isinstance(error, Halt):
-            harvest.failure = error or harvest.failure
         # A zero is left in every way or in none, and the batch's cuts go on together.
         source, is_cut = descents.source, np.arange(len(descents.source)) >= len(descents.source) - len(batch.cuts)
         halted = descents.end == HALTED

@@ -3,7 +3,6 @@
 import numpy as np
 
 from zeroscape.engine.finders.solving import gather, make_solver, polish
-from zeroscape.engine.kernels.newton import solve_from
 from zeroscape.engine.kernels.reasons import HALTED
 from zeroscape.engine.kernels.structs import Floats, Ints
 from zeroscape.engine.meter import Meter
@@ -24,7 +23,7 @@ _ROOM = 4096  # boxes
 
 class Interval(BatchFinder):
     name = "interval"
-    kernels = (solve_from, branch)
+    kernels = (branch,)
 
     def kinds(self, model: Model) -> list[Kind]:
         if reason := obstacle(model):

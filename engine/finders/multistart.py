@@ -6,7 +6,6 @@ import numpy as np
 
 from zeroscape.engine.finders import charts
 from zeroscape.engine.finders.solving import gather, make_solver, polish
-from zeroscape.engine.kernels.newton import solve_from
 from zeroscape.engine.kernels.reasons import HALTED
 from zeroscape.engine.kernels.structs import Floats, Ints
 from zeroscape.engine.meter import Meter
@@ -28,7 +27,6 @@ def _sobol(n: int, exponent: int) -> Floats:
 
 class Multistart(BatchFinder):
     name = "multistart"
-    kernels = (solve_from,)
 
     def kinds(self, model: Model) -> list[Kind]:
         linear, logarithmic = charts.priors(model.box)
@@ -46,7 +44,10 @@ class Multistart(BatchFinder):
             fractions = (_sobol(model.n, count.bit_length())[:count] + rng.random(model.n)) % 1
         knees = charts.draw_knees(model.box, rng, count) if batch.lane.frame.kind == "log" else None
         solver = make_solver(model, batch, banded_order(model), count, interrupt)
-        outcomes = polish(solver, charts.spread(model.box, fractions, knees), batch.budget)
+        starts = charts.spread(model.box, fractions, knees)
+        if knees is None:  # a zero in a corner has most of its basin outside the box
+            starts += (2 * fractions - 1) * model.margin * model.box.width * ~model.box.periodic
+        outcomes = polish(solver, starts, batch.budget)
         harvest = gather(model, solver)
         harvest.outcomes = outcomes[outcomes != HALTED]
         return harvest

@@ -18,7 +18,7 @@ _FACE_NOISE = 10  # times the model's noise
 def make_solver(model: Model, batch: Batch, order: Order, room: int, interrupt: Ints) -> Solver:
     """A solver that knows the batch's vertices, and has room for `room` more."""
     table = Table(model.box, len(batch.known) + room)
-    table.fill(batch.known, slice(None))
+    table.fill(batch.known)
     space = Space(model, order, batch.limit, interrupt)
     return Solver(space, table, batch.gmax, _FACE_NOISE * model.noise, batch.wanted)
 
@@ -49,7 +49,7 @@ def polish_alone(meter: Meter, x: Floats, gmax: float) -> tuple[int, Harvest]:
 
 
 def gather(model: Model, solver: Solver) -> Harvest:
-    found = solver.table.entries(slice(solver.known, solver.table.count))
+    found = solver.table.entries(solver.known)
     return Harvest(
         found=found,
         jacobians=solver.jacobians[: len(found)],

@@ -17,7 +17,7 @@ import numpy as np
 
 from zeroscape.engine.kernels.reasons import ABOVE_GMAX, DIVERGED, HALTED, LEFT_BOX, SINGULAR, UNDEFINED
 from zeroscape.engine.kernels.space import Space, clamp, copy, evaluate, factorize, largest, locate, solve
-from zeroscape.engine.kernels.structs import Floats, Ints, Struct, entry, kernel, shifted
+from zeroscape.engine.kernels.structs import Floats, Ints, Shared, Struct, call_shared, entry, kernel, shifted
 from zeroscape.engine.kernels.table import LANDED, RESOLUTION, SAME, USUAL_RADIUS, Table, add, find, reach
 
 EPSILON = 2.0**-52
@@ -38,6 +38,7 @@ class Solver(Struct):
 
     space: Space
     table: Table
+    iterate: int  # its address
     gmax: float
     face_noise: float  # relative: how far outside a face noise can put a zero that lies on it
     wanted: int  # new zeros of level 0 after which to stop
@@ -60,7 +61,7 @@ class Solver(Struct):
     def __init__(self, space: Space, table: Table, gmax: float, face_noise: float, wanted: int) -> None:
         n = space.n
         self.space, self.table, self.gmax, self.face_noise = space, table, gmax, face_noise
-        self.known, self.wanted = table.count, wanted
+        self.known, self.wanted, self.iterate = table.count, wanted, iterate.address
         self.jacobians = np.empty((table.capacity - table.count, space.entry_count))
         self.suspects = np.empty((MAX_SUSPECTS, n))
         self.z, self.residual, self.step, self.trial, self.probe, self.scratch, self.sizes = np.zeros((7, n))
@@ -293,8 +294,8 @@ def _line_search(solver: Solver, m: int, size: float, damping: float, attempts: 
     return 0.0
 
 
-@kernel
-def converge(solver: Solver, m: int, system: int, attempts: int) -> int:
+@Shared
+def iterate(solver: Solver, m: int, system: int, attempts: int) -> int:
     """Iterate from `solver.z` on the system of size `m`. Returns a row of the table, or a reason.
 
     `attempts` is the number of step lengths to try in each iteration: 1 for a start that should be close.
@@ -347,12 +348,19 @@ def converge(solver: Solver, m: int, system: int, attempts: int) -> int:
     return SINGULAR if is_suspect else DIVERGED
 
 
+@kernel
+def converge(solver: Solver, m: int, system: int, attempts: int) -> int:
+    """See `iterate`."""
+    return call_shared(solver.iterate, solver, m, system, attempts)
+
+
 class Starts(Struct):
     count: int
     z: Floats
     attempts: int
     budget: int  # evaluations after which no further start is taken
     outcome: Ints  # a row or a reason for each start that was taken; HALTED for the others
+    entries: Floats
 
 
 @entry
@@ -364,3 +372,12 @@ def solve_from(solver: Solver, starts: Starts) -> None:
         if solver.space.evaluations < starts.budget and solver.wanted > 0:
             copy(shifted(starts.z, k * n), solver.z, n)
             starts.outcome[k] = converge(solver, n, 0, starts.attempts)
+
+
+@entry
+def jacobians_at(solver: Solver, starts: Starts) -> None:
+    """Set `starts.entries` to those of the Jacobian at each start, unless the work is halted."""
+    space = solver.space
+    for k in range(starts.count):
+        evaluate(space, shifted(starts.z, k * space.n), 1)
+        copy(space.entries, shifted(starts.entries, k * space.entry_count), space.entry_count)

@@ -1,4 +1,4 @@
-"""C structs for Numba, and the two decorators that every kernel uses.
+"""C structs for Numba, and the decorators that every kernel uses.
 
 A kernel's state is a few dozen vectors. As a tuple of arrays it would be copied and reference-counted at
 every call, and would triple the time to compile. A `Struct` is one pointer. Python allocates its arrays and
@@ -10,7 +10,7 @@ Inside a kernel an array field is a bare pointer: it has no length, no bounds ch
 import hashlib
 import inspect
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
@@ -43,6 +43,24 @@ def entry(function: Function) -> Function:
     return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
 
 
+def _argument_types(function: Callable[..., Any]) -> tuple[Any, ...]:
+    parameters = inspect.signature(function).parameters.values()
+    return tuple(types.int64 if p.annotation is int else p.annotation._numba_type_ for p in parameters)
+
+
+class Shared:
+    """A large kernel that others reach through `call_shared`, so that it is compiled once and not into each."""
+
+    def __init__(self, function: Callable[..., int]) -> None:
+        self._function = function
+
+    @cached_property
+    def address(self) -> int:
+        signature = types.int64(*_argument_types(self._function))
+        self._code = numba.cfunc(signature, cache=True, _nrt=False, error_model="numpy")(self._function)
+        return self._code.address
+
+
 class _Notice(event.Listener):
     def __init__(self, announce: Callable[[], None]) -> None:
         self._announce: Callable[[], None] | None = announce
@@ -60,9 +78,10 @@ def prepare(entries: Iterable[Any], announce: Callable[[], None]) -> None:
     """Load entries that take only structs from the cache. If any must be compiled, announce that once."""
     with event.install_listener("numba:compile", _Notice(announce)):
         for function in entries:
-            if not function.signatures:
-                parameters = inspect.signature(function.py_func).parameters.values()
-                function.compile(tuple(parameter.annotation._numba_type_ for parameter in parameters))
+            if isinstance(function, Shared):
+                assert function.address
+            elif not function.signatures:
+                function.compile(_argument_types(function.py_func))
 
 
 @cache
@@ -178,13 +197,19 @@ def _shifted(_: Any, pointer: Any, count: Any) -> Any:
     return pointer(pointer, types.int64), generate
 
 
-def _call_model(_: Any, address: Any, x: Any, out: Any, jacobian: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(ir.IntType(32), [argument.type for argument in arguments[1:]])
-        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
+def _call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = ir.FunctionType(context.get_value_type(signature.return_type), [a.type for a in arguments[1:]])
+    return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
 
-    return types.int32(types.int64, x, out, types.int32), generate
+
+def _call_model(_: Any, address: Any, x: Any, out: Any, jacobian: Any) -> Any:
+    return types.int32(types.int64, x, out, types.int32), _call
+
+
+def _call_shared(_: Any, address: Any, struct: Any, first: Any, second: Any, third: Any) -> Any:
+    return types.int64(types.int64, struct, types.int64, types.int64, types.int64), _call
 
 
 shifted: Callable[[Any, int], Any] = intrinsic(_shifted)  # `array[count:]`, for a pointer
 call_model: Callable[[int, Floats, Floats, int], int] = intrinsic(_call_model)  # see `Model.address`
+call_shared: Callable[[int, Struct, int, int, int], int] = intrinsic(_call_shared)

@@ -6,6 +6,7 @@ only the few cells that its radius overlaps. A batch has a small table of its ow
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -51,19 +52,15 @@ class Table(Struct):
         self.system, self.chain = np.empty((2, capacity), np.int64)
         self.buckets = np.full(self.mask + 1, -1)
 
-    def fill(self, source: "Table | Entries", rows: Ints | slice) -> None:
+    def fill(self, entries: "Entries") -> None:
         """Start an empty table with some entries of another."""
-        count = len(source.g[rows])
-        self.x[:count], self.system[:count] = source.x[rows], source.system[rows]
-        self.radius[:count], self.key[:count], self.g[:count] = (
-            source.radius[rows],
-            source.key[rows],
-            source.g[rows],
-        )
-        self.count = count
-        link_all(self)
+        source, rows = entries.origin()
+        arrivals = Arrivals(source.x, source.system, source.radius, source.g)
+        arrivals.key, arrivals.row, arrivals.count = source.key, rows, len(rows)
+        adopt(self, arrivals)
 
-    def entries(self, rows: Ints | slice) -> "Entries":
+    def entries(self, start: int = 0) -> "Entries":
+        rows = slice(start, self.count)
         return Entries(self.x[rows], self.system[rows], self.radius[rows], self.key[rows], self.g[rows])
 
 
@@ -75,6 +72,32 @@ class Entries:
 
     def __len__(self) -> int:
         return len(self.g)
+
+    def origin(self) -> tuple["Entries", Ints]:
+        """These entries, as rows of some that are at hand."""
+        return self, np.arange(len(self))
+
+
+class Excerpt(Entries):
+    """Some rows of other entries. A table only ever grows, so they need be copied only if they are read or sent."""
+
+    def __init__(self, source: Entries, rows: Ints) -> None:
+        self._source, self._rows = source, rows
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        column = vars(self)[name] = getattr(self._source, name).take(self._rows, axis=0)
+        return column
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Entries, (self.x, self.system, self.radius, self.key, self.g)
+
+    def origin(self) -> tuple[Entries, Ints]:
+        return self._source, self._rows
 
 
 @kernel
@@ -151,12 +174,6 @@ def add(table: Table, x: Floats, system: int, radius: float, g: float) -> int:
     return row
 
 
-@entry
-def link_all(table: Table) -> None:
-    for row in range(table.count):
-        _link(table, row)
-
-
 class Arrivals(Struct):
     """Points to be merged into a table."""
 
@@ -165,12 +182,29 @@ class Arrivals(Struct):
     system: Ints
     radius: Floats
     g: Floats
-    row: Ints  # the answer
+    key: Floats
+    row: Ints
     distinct: int  # whether they are known to be new, so that none need be looked up
+
+    def __init__(self, x: Floats, system: Ints, radius: Floats, g: Floats) -> None:
+        self.count, self.x, self.system, self.radius, self.g = len(g), x, system, radius, g
+
+
+@entry
+def adopt(table: Table, arrivals: Arrivals) -> None:
+    """Fill an empty table with the given rows of the arrivals, whose keys are known."""
+    for k in range(arrivals.count):
+        row = arrivals.row[k]
+        copy(shifted(arrivals.x, row * table.n), shifted(table.x, k * table.n), table.n)
+        table.system[k], table.radius[k] = arrivals.system[row], arrivals.radius[row]
+        table.key[k], table.g[k] = arrivals.key[row], arrivals.g[row]
+        _link(table, k)
+    table.count = arrivals.count
 
 
 @entry
 def merge(table: Table, arrivals: Arrivals) -> None:
+    """Set each arrival's row, adding those that are new."""
     for k in range(arrivals.count):
         x, system, radius = shifted(arrivals.x, k * table.n), arrivals.system[k], arrivals.radius[k]
         row = -1 if arrivals.distinct else find(table, x, system, radius, SAME)

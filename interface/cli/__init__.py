@@ -1,5 +1,6 @@
 """The `zeroscape` command. It exits with 0, with 1 when a check fails, 2 on bad input and 130 after Ctrl-C."""
 
+import gc
 import os
 import sys
 
@@ -29,6 +30,7 @@ def _is_bad_input(error: Exception) -> bool:
 
 
 def main() -> None:
+    gc.set_threshold(200_000)  # imports make many objects and no garbage; sweeping them takes a fifth of a short run
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a Greek name must not crash a console that lacks the letters
             stream.reconfigure(errors="backslashreplace")
@@ -49,4 +51,5 @@ def main() -> None:
             raise
         print("zeroscape:", " ".join(message.splitlines()), file=sys.stderr)
         status = 2
+    gc.freeze()
     sys.exit(status)

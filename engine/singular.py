@@ -21,6 +21,7 @@ EXTENTS = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 5e-3, 0.02, 0.1)
 CURVED = 0.05  # of an extent: a set of zeros that leaves its tangent by this much is a curve
 SMALLNESS = 1e-4  # of its size in the neighbourhood: the most that an equation can be at a zero
 SATURATION = 1e-13  # of its usual size: an equation no larger in the neighbourhood has merely run out of digits
+UNDERFLOW = 1e-200  # and so has one that is smaller than this
 NULL = 1e-7  # a smaller singular value of the scaled Jacobian is zero, unless differences make it noisier
 MAX_ITERATIONS = 40
 
@@ -111,12 +112,15 @@ class Examination:
         """Whether an equation vanishes only as exp(-x^2) and tanh(x) - 1 do, far from anywhere."""
         samples = np.abs([self._meter.residual(x) for x in self._box.samples(8)]).T
         usual = [np.median(kept) if len(kept := row[np.isfinite(row) & (row > 0)]) else 0.0 for row in samples]
-        return bool((self._around < SATURATION * np.array(usual)).any() or (not self._around.any() and any(usual)))
+        return bool((self._around < SATURATION * np.array(usual)).any())
 
     def verdict(self) -> SingularZero | None:
+        has_underflowed = ((self._around > 0) & (self._around < UNDERFLOW)).any() or not self._around.any()
+        if has_underflowed and len(self._meter.model.rows):
+            return None
         x = self._settle(self._box.confine(self._start))
         # A limit of zeros at a hole of the domain, as of x log x at 0, is none.
-        snapped = self._box.confine(np.where(np.abs(x) < 1e-14 * self._box.unit, 0.0, x))
+        snapped = self._box.confine(np.where(np.abs(x) < 10 * GRAIN * self._box.unit, 0.0, x))
         if not np.isfinite(self._meter.residual(snapped)).all():
             return None
         candidates = (snapped, self._settle(snapped), x)

@@ -42,3 +42,12 @@ def spread(box: Box, fractions: Floats, knees: Floats | None = None) -> Floats:
         low, high = np.arcsinh(box.lower / safe), np.arcsinh(box.upper / safe)
         points = np.where(knees > 0, safe * np.sinh(low + (high - low) * fractions), points)
     return np.clip(points, box.lower, box.upper)
+
+
+def levelled(fractions: Floats, rng: np.random.Generator) -> Floats:
+    """Points of the unit cube, each drawn towards a random point of its diagonal.
+
+    In many dimensions a uniform point is white noise, and far from any state of a discretised field.
+    """
+    level, roughness = rng.random((2, *fractions.shape[:-1], 1))
+    return level + (fractions - level) * roughness**2

@@ -115,7 +115,9 @@ class Ladder(BatchFinder):
         knee = charts.draw_knees(box, rng, 1)[0] if kind.endswith("-log") else np.zeros(n)
         climbs = kind.startswith("axes")
         for attempt in range(ANCHOR_ATTEMPTS):
-            anchor = charts.spread(box, rng.random(n), knee)
+            fractions = rng.random(n)
+            is_level = n > SMALL and rng.random() < 0.5
+            anchor = charts.spread(box, charts.levelled(fractions, rng) if is_level else fractions, knee)
             if len(zeros) and attempt > 2:  # the domain, or what lies under Gmax, may be small
                 anchor += (zeros[rng.integers(len(zeros))] - anchor) * (1 - 0.4 ** (attempt - 2))
             out = meter.outputs(anchor, climbs and not model.is_gradient)

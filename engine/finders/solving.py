@@ -15,11 +15,13 @@ PATIENT = 8  # step lengths that damped Newton tries in each iteration, from a s
 _FACE_NOISE = 10  # times the model's noise
 
 
-def make_solver(model: Model, batch: Batch, order: Order, room: int, interrupt: Ints) -> Solver:
+def make_solver(
+    model: Model, batch: Batch, order: Order, room: int, interrupt: Ints, wraps: np.ndarray | None = None
+) -> Solver:
     """A solver that knows the batch's vertices, and has room for `room` more."""
     table = Table(model.box, len(batch.known) + room)
     table.fill(batch.known)
-    space = Space(model, order, batch.limit, interrupt)
+    space = Space(model, order, batch.limit, interrupt, wraps)
     return Solver(space, table, batch.gmax, _FACE_NOISE * model.noise, batch.wanted)
 
 

@@ -65,21 +65,25 @@ class Space(Struct):
     least_pivot: float
     determinant_sign: float
 
-    def __init__(self, model: Model, order: Order, limit: int, interrupt: Ints) -> None:
+    def __init__(
+        self, model: Model, order: Order, limit: int, interrupt: Ints, wraps: np.ndarray | None = None
+    ) -> None:
+        """`wraps` are the variables to treat as periodic, if not just those that are."""
         box, n = model.box, model.n
+        wraps = box.periodic if wraps is None else wraps
         self.n, self.address, self.entry_count = n, model.address, len(model.rows)
         self.is_objective, self.is_gradient = model.is_objective, model.is_gradient
         self.equations, self.variables = order
         self.rows = np.argsort(order.equations)[model.rows]
         self.columns = np.argsort(order.variables)[model.columns]
-        margin = np.where(box.periodic, np.inf, model.margin * box.width)
+        margin = np.where(wraps, np.inf, model.margin * box.width)
         geometry = (
             box.lower,
             box.upper,
             box.lower - margin,
             box.upper + margin,
             box.unit,
-            box.width * box.periodic,
+            box.width * wraps,
         )
         self.lower, self.upper, self.floor, self.ceiling, self.unit, self.period = np.array(geometry)[
             :, order.variables

@@ -1,12 +1,68 @@
-"""The stored graph as a NetworkX graph."""
+"""The stored graph as plain records, and as a NetworkX graph."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from zeroscape.graphstore.reader import Reader
 from zeroscape.graphstore.records import NONE
 
 if TYPE_CHECKING:
     import networkx
+
+_ROWS_AT_ONCE = 10_000
+
+
+class Node(NamedTuple):
+    id: int
+    level: int
+    morse: int | None
+    g: float
+    system: int
+    run: int
+    x: tuple[float, ...]
+
+    def attributes(self) -> dict[str, Any]:
+        scalars = {"level": self.level, "index": self.morse, "g": self.g, "system": self.system, "run": self.run}
+        return scalars | {"x": self.x}
+
+
+class Arc(NamedTuple):
+    source: int
+    target: int
+    edge: int
+    finder: str
+    kind: str
+    run: int
+    cost: int
+    peak: float
+    continuous: bool
+
+    def attributes(self) -> dict[str, Any]:
+        return dict(zip(self._fields[3:], self[3:], strict=True))
+
+
+def _rows(columns: Sequence[Any]) -> Iterator[tuple[Any, ...]]:
+    """Python's numbers are four times the size of NumPy's, so only a few rows are converted at a time."""
+    for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
+        yield from zip(*(column[start : start + _ROWS_AT_ONCE].tolist() for column in columns), strict=True)
+
+
+def nodes(reader: Reader, gmax: float | None = None) -> Iterator[Node]:
+    found = reader.vertices(gmax=gmax)
+    columns = (found.id, found.level, found.morse, found.g, found.system, found.run, found.x)
+    for id, level, index, g, system, run, x in _rows(columns):
+        yield Node(id, level, None if index == NONE else index, g, system, run, tuple(x))
+
+
+def arcs(reader: Reader, gmax: float | None = None) -> Iterator[Arc]:
+    """One for each edge, and one more, backwards, for each edge that can be walked both ways."""
+    lanes = {lane.id: lane for lane in reader.lanes()}
+    for id, source, target, lane_id, _, run, cost, peak in _rows(reader.edges(gmax)):
+        lane = lanes[lane_id]
+        shared = (id, lane.frame.finder, lane.frame.kind, run, cost, peak, lane.continuous)
+        yield Arc(source, target, *shared)
+        if lane.two_way:
+            yield Arc(target, source, *shared)
 
 
 def to_networkx(reader: Reader, gmax: float | None = None) -> "networkx.MultiDiGraph":
@@ -15,24 +71,7 @@ def to_networkx(reader: Reader, gmax: float | None = None) -> "networkx.MultiDiG
 
     document = reader.document
     graph = networkx.MultiDiGraph(name=document["name"], variables=document["variables"], gmax=gmax)
-    vertices = reader.vertices(gmax=gmax)
-    columns = (
-        vertices.id,
-        vertices.level,
-        vertices.morse,
-        vertices.g,
-        vertices.x,
-        vertices.system,
-        vertices.run,
-    )
-    for id, level, index, g, x, system, run in zip(*(column.tolist() for column in columns), strict=True):
-        graph.add_node(id, level=level, index=None if index == NONE else index, g=g, x=tuple(x), system=system, run=run)
-    lanes = {lane.id: lane for lane in reader.lanes()}
-    edges = reader.edges(gmax)
-    for id, source, target, lane, _, run, cost, peak in zip(*(column.tolist() for column in edges), strict=True):
-        frame = lanes[lane].frame
-        data = {"finder": frame.finder, "kind": frame.kind, "run": run, "cost": cost, "peak": peak}
-        graph.add_edge(source, target, id, **data)
-        if lanes[lane].two_way:
-            graph.add_edge(target, source, id, **data)
+    graph.add_nodes_from((node.id, node.attributes()) for node in nodes(reader, gmax))
+    for arc in arcs(reader, gmax):
+        graph.add_edge(arc.source, arc.target, arc.edge, **arc.attributes())
     return graph

@@ -1,20 +1,54 @@
 """The public `Graph`: a read-only handle on a stored exploration."""
 
+import math
 import os
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection, Sequence
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
+from zeroscape.analysis import barrier, export, reach, report, stats
+from zeroscape.analysis.network import Network
+from zeroscape.answers import Barrier, Diff, Reach, ReachTable, Stats
 from zeroscape.graphstore import view
-from zeroscape.graphstore.records import NONE, GraphError
+from zeroscape.graphstore.records import NONE, GraphError, Vertices
 from zeroscape.graphstore.store import Store
 from zeroscape.loading import as_path
+from zeroscape.outputs import checked_output, either, replacing_text
 from zeroscape.problems.definition import checked_gmax
+from zeroscape.problems.errors import InputError, quoted
 from zeroscape.problems.problem import Problem
 from zeroscape.results import Zeros, run_record, sorted_zeros, summary
 
 if TYPE_CHECKING:
     import networkx
+    from matplotlib.axes import Axes
+
+_FORMATS = {".graphml": export.graphml, ".json": export.node_link, ".csv": export.vertices_csv}
+_CSV_TABLES = {"vertices": export.vertices_csv, "arcs": export.arcs_csv}
+
+
+def _threshold(gmax: Any) -> float | None:
+    """None for no limit, however that was said."""
+    checked = checked_gmax(gmax)
+    return None if checked == math.inf else checked
+
+
+def _whole(value: Any, what: str) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise InputError(f"the {what} is {quoted(value)}. Give an integer.")
+    return int(value)
+
+
+def _check_choice(value: Any, argument: str, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{argument} is {quoted(value)}. Give {either(choices)}.")
+
+
+def _listed(names: Sequence[str], found: Vertices, chosen: Any) -> Zeros:
+    columns = (found.id, found.level, found.morse, found.g, found.x, found.multipliers, 0 * found.id)
+    return sorted_zeros(names, chosen, *columns)
 
 
 class Graph:
@@ -37,8 +71,7 @@ class Graph:
                 raise GraphError(f"there is no level {level}. The levels are {', '.join(map(str, sorted(levels)))}.")
             found, names = reader.vertices(level, checked_gmax(gmax)), reader.document["variables"]
         chosen = slice(None) if index is None else (found.morse == index) & (found.level == 0)
-        columns = (found.id, found.level, found.morse, found.g, found.x, found.multipliers, 0 * found.id)
-        return sorted_zeros(names, chosen, *columns)
+        return _listed(names, found, chosen)
 
     def singular(self, gmax: float | None = None) -> Zeros:
         """The singular zeros, and one point for a continuum. They are no vertices, and have ids of their own."""
@@ -54,9 +87,93 @@ class Graph:
             return [run_record(run) for run in reader.runs()]
 
     def to_networkx(self, gmax: float | None = None) -> "networkx.MultiDiGraph":
-        """Nodes are vertex ids, with level, index, g and x. Arcs have finder, kind, run, cost and peak."""
+        """Nodes are vertex ids, with level, index, g and x. Arcs have finder, kind, run, cost, peak, continuous."""
         with self._store.reading() as reader:
             return view.to_networkx(reader, checked_gmax(gmax))
+
+    @overload
+    def reach(self, *, by: str = "level", gmax: float | None = None) -> ReachTable: ...
+    @overload
+    def reach(self, source: int, target: int, *, by: str = "level", gmax: float | None = None) -> Reach: ...
+    def reach(
+        self, source: int | None = None, target: int | None = None, *, by: str = "level", gmax: float | None = None
+    ) -> Reach | ReachTable:
+        """Whether arcs lead from `source` to `target`; without the two, a table of who reaches whom.
+
+        `by` says what they are: a "level", an "index", or the id of a "vertex".
+        """
+        _check_choice(by, "by", ("level", "index", "vertex"))
+        gmax = _threshold(gmax)
+        if source is None and target is None and by != "vertex":
+            with self._store.reading() as reader:
+                network = Network.read(reader, gmax)
+            return ReachTable(by, gmax, network.layer_sizes(by), reach.table(network, by))
+        if source is None or target is None:
+            other = "" if by == "vertex" else ", or neither for the table"
+            raise InputError(f"reach needs the {by} to go from and the {by} to go to. Give both{other}.")
+        source, target = _whole(source, by), _whole(target, by)
+        with self._store.reading() as reader:
+            route = reach.lowest_route(Network.read(reader), by, source, target)
+        path = [row + 1 for row in route.rows] if route and (gmax is None or route.height <= gmax) else []
+        return Reach(bool(path), path, route.height if route else None, by, source, target, gmax)
+
+    def barrier(self, first: int, second: int) -> Barrier:
+        """The lowest pass between two vertices, given by their ids, along the stored curves in either direction."""
+        with self._store.reading() as reader:
+            found = barrier.lowest_pass(reader, _whole(first, "vertex"), _whole(second, "vertex"))
+        if found is None:
+            return Barrier(None, [], [], False, [])
+        route, climbs, doubts = found
+        return Barrier(route.height, [row + 1 for row in route.rows], climbs, not doubts, doubts)
+
+    def stats(self, gmax: float | None = None) -> Stats:
+        """Counts, degrees, components, each finder's cost and yield, the frontier, and a sweep of Gmax."""
+        gmax = _threshold(gmax)
+        with self._store.reading() as reader:
+            return Stats(gmax, **stats.statistics(reader, gmax))
+
+    def diff(self, earlier: int, later: int) -> Diff:
+        """What the graph gained from the end of one run to the end of a later one."""
+        with self._store.reading() as reader:
+            added = stats.additions(reader, _whole(earlier, "run"), _whole(later, "run"))
+            found, names = reader.vertices(0), reader.document["variables"]
+        return Diff(**added, zeros=_listed(names, found, (earlier < found.run) & (found.run <= later)))
+
+    def plot(
+        self,
+        kind: str = "landscape",
+        *,
+        ax: "Axes | None" = None,
+        gmax: float | None = None,
+        variables: Sequence[str] | None = None,
+    ) -> "Axes":
+        """Draw on `ax`, or on a new pyplot figure, and return the Axes.
+
+        `kind`: "landscape", "levels", "indices", "tree", "discoveries" or "sweep".
+        `variables`: the names of the two that a landscape is projected on.
+        """
+        from zeroscape import plotting
+
+        _check_choice(kind, "kind", plotting.KINDS)
+        return plotting.plot(self._store, self._problem, kind, ax, _threshold(gmax), variables)
+
+    def report(self, path: str | os.PathLike[str], *, gmax: float | None = None) -> None:
+        """Write one HTML page that needs no network: a summary, the zeros, and the graph with a Gmax slider."""
+        output, gmax = checked_output(path, (".html", ".htm")), _threshold(gmax)
+        with self._store.reading() as reader, replacing_text(output) as file:
+            file.write(report.page(reader, gmax, summary(reader), repr(Stats(gmax, **stats.statistics(reader, gmax)))))
+
+    def export(self, path: str | os.PathLike[str], *, gmax: float | None = None, table: str | None = None) -> None:
+        """Write .graphml, node-link .json, or .csv. A CSV file holds one `table`: "vertices" (default) or "arcs"."""
+        output, gmax = checked_output(path, _FORMATS), _threshold(gmax)
+        write = _FORMATS[output.suffix.lower()]
+        if table is not None:
+            _check_choice(table, "table", _CSV_TABLES)
+            if output.suffix.lower() != ".csv":
+                raise InputError(f"{output}: would hold both vertices and arcs. Choose no table, or write a .csv file.")
+            write = _CSV_TABLES[table]
+        with self._store.reading() as reader, replacing_text(output) as file:
+            write(reader, gmax, file)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a copy to a new file. This is how a graph in memory is kept."""

@@ -1,0 +1,86 @@
+"""Choosing a picture, handing it the problem, and saving it. Importing this imports Matplotlib."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from zeroscape.analysis import diagrams
+from zeroscape.analysis.landscape import Terrain, landscape
+from zeroscape.graphstore.reader import Reader
+from zeroscape.graphstore.records import Floats, Ints
+from zeroscape.graphstore.store import Store
+from zeroscape.loading import stored_problem
+from zeroscape.outputs import checked_output, replacing
+from zeroscape.problems.errors import InputError, quoted, suggestion
+from zeroscape.problems.problem import Problem, model_of
+
+_DIAGRAMS: dict[str, Any] = {
+    "levels": partial(diagrams.layers, by="level"),
+    "indices": partial(diagrams.layers, by="index"),
+    "tree": diagrams.tree,
+    "discoveries": diagrams.discoveries,
+    "sweep": diagrams.sweep,
+}
+KINDS = ("landscape", *_DIAGRAMS)
+
+INCHES = (7.5, 6.0)
+DOTS_AN_INCH = 160
+FORMULA_EVALUATIONS = 1_000_000
+BLACK_BOX_EVALUATIONS = 2_500  # a call may take any time
+
+
+def _plane(variables: Any, names: list[str]) -> list[int]:
+    chosen = list(variables) if isinstance(variables, Sequence) and not isinstance(variables, str) else []
+    if len(chosen) != 2 or chosen[0] == chosen[1]:
+        raise InputError(f"variables is {quoted(variables)}. Give the names of two different variables.")
+    for name in chosen:
+        if name not in names:
+            listed = ", ".join(map(quoted, names[:10])) + ", ..." * (len(names) > 10)
+            raise InputError(f"there is no variable {quoted(name)}. There are {listed}.{suggestion(str(name), names)}")
+    return [names.index(name) for name in chosen]
+
+
+def _terrain(problem: Problem, reader: Reader) -> Terrain:
+    model = model_of(problem)
+
+    def curves(edge_ids: Ints) -> dict[int, Floats]:
+        from zeroscape.engine import retrace
+
+        return retrace.curves(model, reader, edge_ids)
+
+    return Terrain(model.height, curves, FORMULA_EVALUATIONS if "formula" in reader.document else BLACK_BOX_EVALUATIONS)
+
+
+def _new_axes() -> Axes:
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=INCHES, layout="constrained").add_subplot()
+
+
+def plot(store: Store, problem: Problem | None, kind: str, ax: Axes | None, gmax: float | None, variables: Any) -> Axes:
+    if ax is not None and not isinstance(ax, Axes):
+        raise InputError(f"ax is {quoted(ax)}. Give one Matplotlib Axes.")
+    if variables is not None and kind != "landscape":
+        raise InputError(f"the {kind} picture shows no coordinates. Choose no variables, or draw the landscape.")
+    with store.reading() as reader:
+        plane = None if variables is None else _plane(variables, reader.document["variables"])
+        if kind == "landscape":
+            problem = problem or (stored_problem(store) if "formula" in reader.document else None)
+            landscape(ax := ax or _new_axes(), reader, gmax, _terrain(problem, reader) if problem else None, plane)
+        else:
+            _DIAGRAMS[kind](ax := ax or _new_axes(), reader, gmax)
+    return ax
+
+
+@contextmanager
+def picture_file(output: str) -> Iterator[Axes]:
+    """Axes that are saved to `output` once they are drawn on. No window system is involved."""
+    path = checked_output(output, (".png", ".svg", ".pdf"))
+    figure = Figure(figsize=INCHES, layout="constrained")
+    yield figure.add_subplot()
+    with replacing(path) as draft:
+        figure.savefig(draft, format=path.suffix[1:].lower(), dpi=DOTS_AN_INCH)

@@ -20,7 +20,7 @@ def _unfollowed_saddles(descents: Network, height: float) -> int:
     return int(np.count_nonzero((descents.layers("index") == 1) & (descents.vertices.g <= height) & ~followed))
 
 
-def _doubts(reader: Reader, descents: Network, route: Route, by_descent: bool) -> list[str]:
+def _doubts(reader: Reader, descents: Network, route: Route, flows: list[int]) -> list[str]:
     """Why a lower pass may exist."""
     if reader.document["kind"] != "objective":
         return ["G is the norm of F, whose passes are not zeros"]
@@ -34,7 +34,7 @@ def _doubts(reader: Reader, descents: Network, route: Route, by_descent: bool) -
     if route.height > descents.vertices.g[ends].max():
         indices = descents.layers("index")
         doubts += [f"vertex {row + 1} is not a zero of index 0 or 1" for row in ends if indices[row] not in (0, 1)]
-    if not (doubts or by_descent):
+    if not doubts and route.height not in descents.vertices.g[flows]:
         doubts.append("the route follows a curve whose peak is an estimate")
     return doubts
 
@@ -50,4 +50,4 @@ def lowest_pass(reader: Reader, first: int, second: int) -> tuple[Route, list[fl
     descents = network.keeping(network.lanes_of(DESCENT)[network.lane])
     flows = Search(network.size, *descents.arcs(directed=False)).path(start, goal, route.height)
     climbs = (route.height - network.vertices.g[[*start, *goal]]).tolist()
-    return Route(route.height, flows or route.rows), climbs, _doubts(reader, descents, route, bool(flows))
+    return Route(route.height, flows or route.rows), climbs, _doubts(reader, descents, route, flows)

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator
 
 from zeroscape.analysis.drawing import INK, MOST_LABELS, draw_lines, draw_vertices, finish, plain, say_empty, thinned
 from zeroscape.analysis.forest import Sweep, lowest_of_parallels, spanning_forest
@@ -17,7 +17,7 @@ from zeroscape.graphstore.records import Floats, Ints
 MOST_EDGES = 3000  # of one finder in one picture
 MOST_LAYER_TICKS = 16
 SWEEP_POINTS = 2000
-LONG_TAIL = 20  # times the lower half of the heights: a range any longer is drawn on a logarithmic scale
+DWARFING = 5  # vertices for each zero: with more, counts are drawn on a logarithmic scale
 
 
 def _title(reader: Reader, subject: str) -> str:
@@ -48,7 +48,7 @@ def layers(ax: Axes, reader: Reader, gmax: float | None, by: str) -> None:
                 f"by {plain(finder)}" + f" ({MOST_EDGES:,} of {total:,} pairs)" * (total > MOST_EDGES),
                 colors=INK if finder == DESCENT else next(others),
                 linewidths=thinned(1.2, total, 30, 0.35),
-                alpha=thinned(0.8, total, 60, 0.12),
+                alpha=thinned(0.8, total, 60, 0.15 if finder == DESCENT else 0.35),
                 zorder=2 if finder == DESCENT else 1,
             )
     draw_vertices(ax, points[placed], network.layers("index")[placed], network.vertices.id[placed])
@@ -108,7 +108,7 @@ def tree(ax: Axes, reader: Reader, gmax: float | None) -> None:
 def _count_axis(ax: Axes, most: int) -> None:
     ax.set_ylim(0, 1.05 * max(most, 1))
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    ax.yaxis.set_major_formatter("{x:,.0f}")
 
 
 def discoveries(ax: Axes, reader: Reader, gmax: float | None) -> None:
@@ -136,11 +136,12 @@ def discoveries(ax: Axes, reader: Reader, gmax: float | None) -> None:
 
 def sweep(ax: Axes, reader: Reader, gmax: float | None) -> None:
     events = Sweep.of(spanning_forest(Network.read(reader, gmax)))
-    heights = events.thresholds(SWEEP_POINTS)
+    heights, across = events.thresholds(SWEEP_POINTS), "Gmax"
     if len(heights):
-        lower_half = np.median(heights) - heights[0]
-        if 0 < LONG_TAIL * lower_half < np.ptp(heights):
-            ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(lower_half)))
+        # A few stepping stones lie far up the walls, and would squeeze all that happens to the zeros into a corner.
+        span = max([np.median(heights), *events.zeros[-1:], *events.reachable[-1:]]) - heights[0]
+        if beyond := np.count_nonzero(events.vertices > heights[0] + 2 * span):
+            heights, across = heights[heights <= heights[0] + 2 * span], f"Gmax (vertices beyond the edge: {beyond:,})"
         counts = events.at(heights)
         styles = {
             "vertices": ("vertices", STONE_COLOUR, 2.5),
@@ -152,9 +153,10 @@ def sweep(ax: Axes, reader: Reader, gmax: float | None) -> None:
         for name, (label, colour, width) in styles.items():
             ax.step(steps, [0, *counts[name], counts[name][-1]], where="post", color=colour, lw=width, label=label)
         _count_axis(ax, len(events.vertices))
-        if len(events.vertices) > LONG_TAIL / 4 * len(events.zeros):  # the stepping stones would dwarf the rest
+        if len(events.vertices) > DWARFING * len(events.zeros):
             ax.set_yscale("symlog", linthresh=1, linscale=0.3)
             ax.set_ylim(0, 1.3 * len(events.vertices))
+            ax.yaxis.set_major_formatter("{x:,.0f}")
     else:
         say_empty(ax, "no vertices")
-    finish(ax, _title(reader, "the graph as Gmax rises"), ("Gmax", "count"), gmax)
+    finish(ax, _title(reader, "the graph as Gmax rises"), (across, "count"), gmax)

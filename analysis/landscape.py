@@ -15,7 +15,8 @@ from zeroscape.graphstore.records import Floats, Ints
 
 CONTOURS = 22
 MOST_FLOWS = 3000
-MOST_OTHER_CURVES = 60
+MOST_HIGHER_DESCENTS = 120
+MOST_SEARCH_CURVES = 24
 CROWD = 40  # zeros: with more, only the flows are drawn if there are any
 HUDDLE = 0.02  # of the box's width: zeros that all lie this close together are zoomed in on
 _SHADES = LinearSegmentedColormap.from_list("depth", ["#6f9fc8", "#a9cbdc", "#dfeae0", "#f8f1dc", "#fffdf8"])
@@ -26,7 +27,7 @@ class Terrain(NamedTuple):
 
     height: Callable[[Floats], float]
     curves: Callable[[Ints], dict[int, Floats]]  # the points of those edges that can be traced again
-    evaluations: int  # about how many of each the picture may spend
+    evaluations: int  # about how many the contours may cost, and each kind of curve
 
 
 def _window(bounds: Floats, zeros: Floats) -> Floats:
@@ -71,7 +72,9 @@ def _draw_contours(ax: Axes, terrain: Terrain, window: Floats, zeros: int, gmax:
         filled.set_rasterized(zeros > CROWD)
         if zeros <= CROWD:
             ax.contour(x, y, masked, levels[1:-1], colors=INK, linewidths=0.3, linestyles="solid", alpha=0.3, zorder=0)
-        bar = ax.figure.colorbar(filled, cax=ax.inset_axes((1.03, 0, 0.03, 1)), label="G", format="%.3g")
+        bar = ax.figure.colorbar(filled, cax=ax.inset_axes((1.03, 0, 0.03, 1)), label="G")
+        bar.set_ticks(levels[1::3], labels=[f"{level:.4g}".replace("-", "−") for level in levels[1::3]])
+        bar.minorticks_off()
         bar.outline.set_visible(False)  # type: ignore[operator]
 
 
@@ -83,25 +86,27 @@ def _pieces(curve: Floats, periods: Floats) -> list[Floats]:
 def _draw_curves(
     ax: Axes, reader: Reader, terrain: Terrain, network: Network, gmax: float | None, flat: Callable[[Floats], Floats]
 ) -> Ints:
-    """Draw the flows from the saddles, and the first few other curves. Returns the rows of their ends."""
+    """Draw the lowest descents, and the first few curves of the search. Returns the rows of their ends."""
     edges, document = reader.edges(gmax), reader.document
     periods = np.where(document["periodic"], np.diff(document["bounds"]).ravel(), np.inf)
-    is_flow = network.lanes_of(DESCENT)[edges.lane] & (network.layers("index")[edges.source - 1] == 1)
-    flows, others = np.flatnonzero(is_flow), np.flatnonzero(~is_flow & ~network.lanes_of(DESCENT)[edges.lane])
-    flows = flows[np.argsort(edges.peak[flows], kind="stable")]
-    others = others[network.lanes_where(lambda lane: lane.continuous)[edges.lane[others]]]
-    if len(flows) and (network.zeros.sum() > CROWD or reader.n > 2):
-        others = others[:0]
+    is_descent = network.lanes_of(DESCENT)[edges.lane]
+    descents = np.flatnonzero(is_descent)[np.argsort(edges.peak[is_descent], kind="stable")]
+    from_saddle = network.layers("index")[edges.source[descents] - 1] == 1
+    searches = np.flatnonzero(~is_descent & network.lanes_where(lambda lane: lane.continuous)[edges.lane])
+    has_room = network.zeros.sum() <= CROWD or not from_saddle.any()
+    most_searches = MOST_SEARCH_CURVES if not len(descents) or (has_room and reader.n == 2) else 0
     ends = []
-    for chosen, most, label, colour, width in (
-        (others, MOST_OTHER_CURVES // (3 if len(flows) else 1), "search curves", STONE_COLOUR, 0.9),
-        (flows, MOST_FLOWS, "descents from index 1", INK, 1.8),
+    for chosen, most, label, colour, width, dashes in (
+        (searches, most_searches, "search curves", STONE_COLOUR, 0.9, "solid"),
+        (descents[~from_saddle], MOST_HIGHER_DESCENTS * has_room, "higher descents", INK, 0.8, "dotted"),
+        (descents[from_saddle], MOST_FLOWS, "descents from index 1", INK, 1.8, "solid"),
     ):
         affordable = chosen[:most][np.cumsum(edges.cost[chosen[:most]]) <= terrain.evaluations]
         curves = terrain.curves(edges.id[affordable]) if len(affordable) else {}
         lines = [flat(piece) for curve in curves.values() for piece in _pieces(curve, periods)]
         note = f" ({len(curves):,} of {len(chosen):,})" * (len(curves) < len(chosen))
-        draw_lines(ax, lines, label + note, colors=colour, linewidths=thinned(width, len(curves), 30, 0.35), zorder=2)
+        width = thinned(width, len(curves), 30, 0.35)
+        draw_lines(ax, lines, label + note, colors=colour, linewidths=width, linestyles=dashes, zorder=2)
         drawn = np.isin(edges.id, list(curves))
         ends += [edges.source[drawn] - 1, edges.target[drawn] - 1]
     return np.concatenate(ends)
@@ -143,6 +148,6 @@ def landscape(
         ax.set_ylim(*window[plane[1]])
     principal = ["first principal axis", "second principal axis"]
     labels = [names[0], "G"] if n == 1 else [names[j] for j in plane] if plane else principal
-    note = f": a projection of {n:,} variables" if n > 2 else ""
+    note = f": {'a' if plane else 'an oblique'} projection of {n:,} variables" if n > 2 else ""
     lack = "" if terrain else " (a black box: zeros only)"
     finish(ax, plain(reader.document["name"]) + note + lack, labels, gmax)

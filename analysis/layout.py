@@ -9,10 +9,14 @@ from zeroscape.graphstore.records import NONE, Floats, Ints
 INDEX_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#332288")
 STONE_COLOUR = "#8c939d"
 
+FORESHORTENING = 0.3  # of the third principal axis; the later ones are shorter still
+SLANT = 0.6  # radians between one receding axis and the next
+
 
 def principal_plane(x: Floats, fitted: Mask, bounds: Floats) -> tuple[Floats, Floats]:
     """An origin and an (n, 2) matrix that project onto the plane in which the `fitted` points spread most.
 
+    The view is oblique, as in a drawing of a cube: seen head on, the zeros of a symmetric problem hide one another.
     Coordinates count in widths of the box. With one or two variables, the projection changes nothing.
     """
     n = len(bounds)
@@ -22,8 +26,10 @@ def principal_plane(x: Floats, fitted: Mask, bounds: Floats) -> tuple[Floats, Fl
     if len(sample) < 2:
         return bounds.mean(axis=1), np.eye(n, 2) / widths[:, None]
     origin = sample.mean(axis=0)
-    directions = np.linalg.svd((sample - origin) / widths, full_matrices=False)[2][:2].T
-    return origin, directions / widths[:, None]
+    axes = np.linalg.svd((sample - origin) / widths, full_matrices=False)[2]
+    depth = np.arange(1, len(axes) - 1)
+    receding = FORESHORTENING / depth[:, None] * np.column_stack([np.cos(SLANT * depth), np.sin(SLANT * depth)])
+    return origin, axes.T @ np.vstack([np.eye(2), receding]) / widths[:, None]
 
 
 def places_in_layers(network: Network, by: str, bounds: Floats) -> Floats:

@@ -5,6 +5,7 @@ const MOST_LINES = 6000; // of one finder; what a vertex reaches is still found 
 const ROWS_A_PAGE = 200;
 const MOST_COORDINATES = 12; // in the table
 const MOST_LISTED = 40;
+const MOST_STRESSED = 400; // vertices reached: the edges of no more than these are drawn darker
 const CLICK_PIXELS = 12;
 const INK = "#22272e";
 
@@ -75,7 +76,8 @@ function reachedFrom(start) {
 
 // The picture
 
-const colourOf = (index) => (index < 0 ? data.stoneColour : data.indexColours[Math.min(index, data.indexColours.length - 1)]);
+const lastColour = data.indexColours.length - 1;
+const colourOf = (index) => (index < 0 ? data.stoneColour : data.indexColours[Math.min(index, lastColour)]);
 const thinned = (full, many, few, least) => Math.max(least, full * Math.min(1, Math.sqrt(few / many)));
 
 function scale(values, members, from, to) {
@@ -98,7 +100,7 @@ function place(context, width, height) {
     const every = Math.ceil(layers.length / 20);
     layers.forEach((layer, k) => k % every || context.fillText(`${by} ${layer}`, 8, y(layer) + 4));
   } else {
-    const names = n > 2 ? ["first principal axis", "second"] : [...data.variables, "G"];
+    const names = n > 2 ? ["first principal axis", "second (an oblique view)"] : [...data.variables, "G"];
     context.fillText(`across: ${names[0]}; up: ${names[1]}`, 8, height - 8);
   }
 }
@@ -114,7 +116,7 @@ function drawEdges(context, group, reached) {
   context.strokeStyle = group.twoWay ? data.stoneColour : INK;
   drawable.forEach((k, turn) => {
     const [a, b] = [group.source[k], group.target[k]];
-    const isNear = reached?.has(a) && reached.size <= MOST_LISTED * 10;
+    const isNear = reached?.has(a) && reached.size <= MOST_STRESSED;
     if (turn % every && !isNear) return;
     const bow = layered && y[a] === y[b] ? 4 * Math.sqrt(Math.abs(x[a] - x[b])) : 0;
     context.globalAlpha = isNear ? Math.max(opacity, 0.6) : !reached || reached.has(a) ? opacity : opacity / 5;
@@ -165,15 +167,18 @@ function drawGraph(reached) {
 
 function vertexAt(event) {
   const corner = byId("graph").getBoundingClientRect();
+  const [x, y] = [event.clientX - corner.left, event.clientY - corner.top];
   let [nearest, least] = [null, CLICK_PIXELS];
   for (const row of rows) {
-    const distance = Math.hypot(pixels.x[row] + corner.left - event.clientX, pixels.y[row] + corner.top - event.clientY);
+    const distance = Math.hypot(pixels.x[row] - x, pixels.y[row] - y);
     if (distance < least) [nearest, least] = [row, distance];
   }
   return nearest;
 }
 
 // The chosen vertex
+
+const choosing = (row) => () => update({ chosen: row });
 
 function definitions(pairs) {
   return element("dl", {}, ...pairs.flatMap(([term, value]) => [element("dt", {}, term), element("dd", {}, value)]));
@@ -194,7 +199,8 @@ function describeVertex(reached) {
   }
   const others = [...reached].slice(1);
   const found = others.filter((other) => vertex.level[other] === 0).sort((a, b) => vertex.g[a] - vertex.g[b]);
-  const link = (other) => element("button", { type: "button", onclick: () => update({ chosen: other }) }, vertex.id[other]);
+  const link = (other) => element("button", { type: "button", onclick: choosing(other) }, vertex.id[other]);
+  const caption = found.length > MOST_LISTED ? "The lowest zeros:" : found.length ? "The zeros:" : "";
   byId("vertex").replaceChildren(
     element("h3", {}, `Vertex ${vertex.id[row]}`),
     definitions([
@@ -206,7 +212,7 @@ function describeVertex(reached) {
     ]),
     element("h3", {}, `Reaches ${count(others.length)} other ${others.length === 1 ? "vertex" : "vertices"}`),
     definitions([...tally(others, "level"), ...tally(found, "index")]),
-    element("p", { className: "note" }, found.length > MOST_LISTED ? "The lowest zeros:" : found.length ? "The zeros:" : ""),
+    element("p", { className: "note" }, caption),
     element("p", { id: "reached" }, ...found.slice(0, MOST_LISTED).map(link)),
   );
 }
@@ -225,7 +231,7 @@ function listZeros() {
   const sorted = zeros.filter(isShown).sort((a, b) => state.sortSign * (key(a) - key(b)));
   const lines = sorted.slice(0, state.listed).map((row) => {
     const cells = columns.map(([, value]) => element("td", {}, digits(value(row))));
-    return element("tr", { className: row === state.chosen ? "chosen" : "", onclick: () => update({ chosen: row }) }, ...cells);
+    return element("tr", { className: row === state.chosen ? "chosen" : "", onclick: choosing(row) }, ...cells);
   });
   byId("zeros").tBodies[0].replaceChildren(...lines);
   byId("zeros").querySelectorAll("th").forEach((heading, k) => {
@@ -267,7 +273,8 @@ function finderSwitch(finder) {
     state.hidden[event.target.checked ? "delete" : "add"](finder);
     update({});
   };
-  return element("label", {}, element("input", { type: "checkbox", checked: true, value: finder, onchange }), ` ${finder}`);
+  const box = element("input", { type: "checkbox", checked: true, value: finder, onchange });
+  return element("label", {}, box, ` ${finder}`);
 }
 
 function columnHeading([name], k) {
@@ -276,16 +283,17 @@ function columnHeading([name], k) {
 }
 
 function legendEntry(index) {
-  const name = index < 0 ? "stepping stone" : `index ${index}${index === data.indexColours.length - 1 ? " or more" : ""}`;
+  const name = index < 0 ? "stepping stone" : `index ${index}${index === lastColour ? " or more" : ""}`;
   return element("span", {}, element("i", { style: `background: ${colourOf(index)}` }), name);
 }
 
-const classes = new Set(vertex.index.map((index) => Math.min(index, data.indexColours.length - 1)).sort());
+const classes = new Set(vertex.index.map((index) => Math.min(index, lastColour)).sort());
 byId("legend").append(...Array.from(classes, legendEntry));
 byId("finders").append(...Array.from(new Set(groups.map((group) => group.finder)), finderSwitch));
 byId("zeros").tHead.append(element("tr", {}, ...columns.map(columnHeading)));
 byId("graph").onclick = (event) => update({ chosen: vertexAt(event) });
 byId("more").onclick = () => update({ listed: 5 * state.listed });
 byId("layout").onchange = window.onresize = () => update({});
+byId("layout").value = zeros.length < rows.length ? "level" : "index";
 connectThreshold();
 update({});

@@ -23,7 +23,7 @@ def _packed(column: Any, dtype: str) -> str:
 def _links(network: Network) -> list[dict[str, Any]]:
     """By finder and direction. Of parallel edges only the lowest is kept, which changes no answer under any Gmax."""
     rows, groups = np.cumsum(network.shown) - 1, []  # the page has only the vertices that are shown
-    for finder, two_way in sorted({(lane.frame.finder, lane.two_way) for lane in network.lanes}):
+    for two_way, finder in sorted({(lane.two_way, lane.frame.finder) for lane in network.lanes}, reverse=True):
         lanes = [lane.id for lane in network.lanes if (lane.frame.finder, lane.two_way) == (finder, two_way)]
         edges = lowest_of_parallels(network.keeping(np.isin(network.lane, lanes)), directed=not two_way)
         if len(edges.peak):

@@ -217,7 +217,7 @@ def test_diff_and_the_frontier_follow_a_raised_gmax(db):
 
 
 def test_the_search_is_accounted_for(db):
-    graph = zs.explore("siam-4", db, max_evals=20_000)
+    graph = zs.explore("siam-4", db, max_evals=20_000, finders="ladder,multistart")
     stats = graph.stats()
     assert sum(finder["zeros"] for finder in stats.finders.values()) == len(graph.zeros())
     assert 0.9 * 20_000 < sum(finder["evaluations"] for finder in stats.finders.values()) <= 20_000

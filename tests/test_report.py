@@ -1,0 +1,105 @@
+"""The report, used in headless Chromium by a script that is added to a copy of the page."""
+
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import networkx as nx
+import pytest
+
+import zeroscape as zs
+
+BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+FLAGS = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+FLAGS += " --disable-component-update --disable-sync --window-size=1200,900 --dump-dom"
+needs_browser = pytest.mark.skipif(BROWSER is None, reason="needs Chromium or Chrome on the PATH")
+
+USER = """<script>{
+const all = (selector) => [...document.querySelectorAll(selector)];
+const texts = (selector) => all(selector).map((found) => found.textContent);
+const column = (k) => texts(`#zeros td:nth-child(${k})`).map(Number);
+const set = (id, value, event) => {
+  byId(id).value = value;
+  byId(id).dispatchEvent(new Event(event));
+};
+const clickVertex = (id) => {
+  const [row, corner] = [vertex.id.indexOf(id), byId("graph").getBoundingClientRect()];
+  const place = { clientX: corner.left + pixels.x[row], clientY: corner.top + pixels.y[row] };
+  byId("graph").dispatchEvent(new MouseEvent("click", place));
+  return { titles: texts("#vertex h3"), values: texts("#vertex dd"), zeros: texts("#reached button").map(Number) };
+};
+const seen = {};
+STEPS
+document.body.append(Object.assign(document.createElement("output"), { textContent: JSON.stringify(seen) }));
+}</script></body>"""
+
+
+def browse(graph, folder, steps, **options):
+    """What the steps put in `seen`."""
+    graph.report(page := folder / "report.html", **options)
+    page.write_text(page.read_text("utf-8").replace("</body>", USER.replace("STEPS", steps)), "utf-8")
+    as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+    command = [BROWSER, *FLAGS.split(), *as_root, "--enable-logging=stderr", f"--user-data-dir={folder / 'profile'}"]
+    done = subprocess.run([*command, page.as_uri()], capture_output=True, encoding="utf-8", timeout=120)
+    assert [line for line in done.stderr.splitlines() if "CONSOLE" in line] == []
+    assert "</output>" in done.stdout, done.stderr
+    return json.loads(html.unescape(re.search("<output>(.*)</output>", done.stdout)[1]))
+
+
+@pytest.fixture(scope="module")
+def wells():
+    return zs.explore("muller-brown", effort=0.1)
+
+
+def test_the_page_refers_to_nothing_outside_itself(wells, tmp_path):
+    wells.report(page := tmp_path / "report.html")
+    text = page.read_text("utf-8")
+    assert "5 stationary points" in text and not re.search(r"https?:|\b(src|href)=|url\(|@import", text)
+
+
+@needs_browser
+def test_sorting_sliding_and_clicking(wells, tmp_path):
+    zeros = wells.zeros()
+    (deepest, second, third, low_saddle, _), view = zeros.id.tolist(), wells.to_networkx(gmax=-50)
+    steps = f"""
+        seen.byG = column(1);
+        all("#zeros th button")[3].click();
+        seen.rising = column(4);
+        all("#zeros th button")[3].click();
+        seen.falling = column(4);
+        set("slider", 0, "input");
+        seen.lowest = [column(1), Number(byId("gmax").value)];
+        set("gmax", -50, "input");
+        seen.counts = byId("counts").textContent;
+        seen.saddle = clickVertex({low_saddle});
+        all("#finders input").filter((box) => box.value !== "descent").forEach((box) => box.click());
+        set("layout", "position", "change");
+        seen.minimum = clickVertex({second});
+        set("layout", "index", "change");
+        seen.flows = clickVertex({low_saddle});
+        const picture = byId("graph").getContext("2d").getImageData(0, 0, byId("graph").width, byId("graph").height);
+        seen.painted = picture.data.filter((byte) => byte).length;
+    """
+    seen = browse(wells, tmp_path, steps)
+    assert seen["byG"] == zeros.id.tolist()
+    assert seen["rising"] == seen["falling"][::-1] == pytest.approx(sorted(zeros.x[:, 0]))
+    assert seen["lowest"] == [[deepest], zeros.g[0]]
+    assert seen["counts"].startswith(f"Vertices: {len(view)}. Zeros: 4.")
+    others = len(nx.descendants(view, low_saddle))
+    assert seen["saddle"]["titles"] == [f"Vertex {low_saddle}", f"Reaches {others} other vertices"]
+    assert seen["saddle"]["values"][2] == "-72.24894"
+    assert seen["minimum"]["titles"] == [f"Vertex {second}", "Reaches 0 other vertices"]
+    assert seen["saddle"]["zeros"] == seen["flows"]["zeros"] == [second, third]
+    assert seen["painted"] > 1000
+
+
+@needs_browser
+def test_names_stay_text_and_an_empty_view_works(tmp_path):
+    name = "</script><!--<i>$name &amp; ü"
+    problem = zs.Problem(equations=lambda x: x**2 - 1, bounds=[(-2, 2)], names=[name], name=name)
+    steps = 'seen.names = [...texts("h1"), texts("th").at(-1)]; seen.marked = texts("i"); seen.rows = column(1);'
+    seen = browse(zs.explore(problem, effort=0.1), tmp_path, steps, gmax=-1)
+    assert seen == {"names": [name, name], "marked": [], "rows": []}

@@ -73,7 +73,8 @@ def _draw_contours(ax: Axes, terrain: Terrain, window: Floats, zeros: int, gmax:
         if zeros <= CROWD:
             ax.contour(x, y, masked, levels[1:-1], colors=INK, linewidths=0.3, linestyles="solid", alpha=0.3, zorder=0)
         bar = ax.figure.colorbar(filled, cax=ax.inset_axes((1.03, 0, 0.03, 1)), label="G")
-        bar.set_ticks(levels[1::3], labels=[f"{level:.4g}".replace("-", "−") for level in levels[1::3]])
+        ticks = levels[1::3].tolist()
+        bar.set_ticks(ticks, labels=[f"{tick:.4g}".replace("-", "−") for tick in ticks])
         bar.minorticks_off()
         bar.outline.set_visible(False)  # type: ignore[operator]
 

@@ -189,6 +189,7 @@ def test_muller_brown_has_the_published_barriers():
     low_saddle, high_saddle = graph.zeros(index=1).id
     for a, b, height in ((deepest, second, -40.665), (deepest, third, -40.665), (second, third, -72.249)):
         assert graph.barrier(a, b).height == graph.barrier(b, a).height == pytest.approx(height, abs=5e-4)
+    assert graph.barrier(deepest, second).exact
     assert graph.barrier(deepest, second).path == [deepest, high_saddle, third, low_saddle, second]
     assert graph.reach(high_saddle, deepest, by="vertex", gmax=-40) and not graph.reach(1, 0, by="index", gmax=-73)
 

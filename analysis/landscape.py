@@ -27,7 +27,7 @@ class Terrain(NamedTuple):
 
     height: Callable[[Floats], float]
     curves: Callable[[Ints], dict[int, Floats]]  # the points of those edges that can be traced again
-    evaluations: int  # about how many the contours may cost, and each kind of curve
+    evaluations: int  # what the contours may cost; each kind of curve may cost a `share` of this
 
 
 def _window(bounds: Floats, zeros: Floats) -> Floats:
@@ -97,12 +97,12 @@ def _draw_curves(
     has_room = network.zeros.sum() <= CROWD or not from_saddle.any()
     most_searches = MOST_SEARCH_CURVES if not len(descents) or (has_room and reader.n == 2) else 0
     ends = []
-    for chosen, most, label, colour, width, dashes in (
-        (searches, most_searches, "search curves", STONE_COLOUR, 0.9, "solid"),
-        (descents[~from_saddle], MOST_HIGHER_DESCENTS * has_room, "higher descents", INK, 0.8, "dotted"),
-        (descents[from_saddle], MOST_FLOWS, "descents from index 1", INK, 1.8, "solid"),
+    for chosen, most, share, label, colour, width, dashes in (
+        (searches, most_searches, 0.3, "search curves", STONE_COLOUR, 0.9, "solid"),
+        (descents[~from_saddle], MOST_HIGHER_DESCENTS * has_room, 0.3, "higher descents", INK, 0.8, "dotted"),
+        (descents[from_saddle], MOST_FLOWS, 6, "descents from index 1", INK, 1.8, "solid"),
     ):
-        affordable = chosen[:most][np.cumsum(edges.cost[chosen[:most]]) <= terrain.evaluations]
+        affordable = chosen[:most][np.cumsum(edges.cost[chosen[:most]]) <= share * terrain.evaluations]
         curves = terrain.curves(edges.id[affordable]) if len(affordable) else {}
         lines = [flat(piece) for curve in curves.values() for piece in _pieces(curve, periods)]
         note = f" ({len(curves):,} of {len(chosen):,})" * (len(curves) < len(chosen))

@@ -14,6 +14,7 @@ install: .venv/installed
 demo: install
 	rm -rf demo && mkdir demo
 	$(BIN)/zeroscape explore examples/muller-brown.toml --db demo/muller-brown.db
+	$(BIN)/zeroscape report demo/muller-brown.db -o demo/muller-brown.html
 
 test: install
 	$(BIN)/pytest --numprocesses 2 -ra

@@ -10,7 +10,7 @@ from typing import Any, TextIO
 
 from zeroscape.graphstore import view
 from zeroscape.graphstore.reader import Reader
-from zeroscape.graphstore.schema import column_names
+from zeroscape.graphstore.records import column_names
 
 _VERTEX_TYPES = {"level": "int", "index": "int", "g": "double", "system": "long", "run": "int"}
 _ARC_TYPES = {

@@ -11,6 +11,7 @@ from zeroscape.engine.work import BatchFinder
 from zeroscape.problems.model import Model
 
 LEAST_CLIMB = 20_000  # evaluations that the upper levels of a due frame may always take
+MOST_LADDERS = 6
 
 
 class Agenda:
@@ -65,11 +66,25 @@ class Agenda:
         """The cuts that a raised Gmax has freed and one frame of each due kind; after those, the late finders."""
         return self._owed(late=False) or self._owed(late=True)
 
+    def _renew_broken_ladder(self, arm: Arm) -> None:
+        """A random frame may miss the box, or the zeros. Try a few, for one that leads from the top to level 0."""
+        if not (arm.kind.due and arm.kind.renewable and self._ledger.zero_count and arm in self._due_frame):
+            return
+        tracks = [o._track for o in self._offers[arm] if o._track and o._track.lane.upper]
+        due = [track for track in tracks if track.lane.frame.id == self._due_frame[arm]]
+        if not due or any(track.has_work or track.in_flight for track in due):
+            return
+        frames = {track.lane.frame.id for track in tracks if track.lane.id >= self._first_lane}
+        broken = {track.lane.frame.id for track in tracks if not track.has_climbed}
+        if frames <= broken and len(frames) < MOST_LADDERS:
+            del self._due_frame[arm]
+
     def _owed(self, late: bool) -> list[Offer]:
         offers = []
         for arm in self.arms:
             if arm.kind.late != late:
                 continue
+            self._renew_broken_ladder(arm)
             if arm.kind.due and arm not in self._due_frame:
                 offers.append(self._fresh[arm])
             # Upper levels can hold far more vertices than level 0, so they are owed only so much.

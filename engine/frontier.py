@@ -33,6 +33,7 @@ class Track:
         self.freed_cuts = 0  # those of them that a lower Gmax had stopped
         self.waiting = 0  # vertices at or below Gmax with a fresh half
         self.in_flight = 0
+        self.has_climbed = False  # whether this run has walked it from one level to another
         self._fresh: Ints | None = None
 
     @property

@@ -126,7 +126,8 @@ class Ledger:
         for number, system in enumerate(harvest.systems, 1):
             frame = self._new_frame(lane.frame.finder, "auxiliary", system.recipe)
             systems[found.system == -number] = self._new_system(frame, system.level)
-        rows = np.concatenate([known, self.add_vertices(lane, found, systems, harvest.jacobians)])
+        ago = harvest.evaluations - harvest.found_at
+        rows = np.concatenate([known, self.add_vertices(lane, found, systems, harvest.jacobians, ago)])
         self.charge(lane, 0, zeros=self.zero_count - zeros_before)
 
         def translated(column: Ints) -> Ints:
@@ -145,7 +146,10 @@ class Ledger:
         self.frontier.touch(track)
         return rows
 
-    def add_vertices(self, lane: Lane, found: Entries, systems: Ints, jacobians: Floats) -> Ints:
+    def add_vertices(
+        self, lane: Lane, found: Entries, systems: Ints, jacobians: Floats, ago: Ints | None = None
+    ) -> Ints:
+        """Returns their rows. `ago` is how many evaluations back the first few were found."""
         atlas, model, before = self.atlas, self._model, len(self.atlas)
         if not len(found):
             return np.zeros(0, np.int64)
@@ -166,6 +170,8 @@ class Ledger:
             levels[systems == system] = self._levels[system]
             self.frontier.announce(system, int(((systems == system) & (found.g[picked] <= self._gmax)).sum()))
         run, lane_id, spent = np.full((len(x), 3), (self.run.id, lane.id, self.run.evaluations)).T
+        if ago is not None:
+            spent[picked < len(ago)] -= ago[picked[picked < len(ago)]]
         index, g, radius = atlas.indices[new_rows], found.g[picked], found.radius[picked]
         self.changes.vertices.append(
             Vertices(new_rows + 1, systems, levels, index, g, run, lane_id, spent, radius, x, multipliers)
@@ -208,6 +214,7 @@ class Ledger:
             self.changes.edges.append(
                 Edges(ids, source + 1, target + 1, lane_id, legs.side[edges], run, legs.cost[edges], peak)
             )
+            track.has_climbed |= bool((atlas.table.system[source] != atlas.table.system[target]).any())
             if lane.frame.finder != "descent":  # which goes where it is bound to, and samples nothing
                 np.add.at(atlas.sightings, target, 1)
 

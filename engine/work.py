@@ -102,6 +102,7 @@ class NewSystem(NamedTuple):
 class Harvest:
     found: Entries
     jacobians: Floats  # the entries at each found vertex of level 0
+    found_at: Ints  # the batch's evaluations when each was found; may leave out the last ones
     suspects: Floats  # points that may be singular zeros
     evaluations: int
     halted: bool

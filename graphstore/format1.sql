@@ -145,7 +145,7 @@ CREATE VIEW arcs AS
 SELECT edges.id AS edge,
        CASE way.back WHEN 0 THEN source ELSE target END AS source,
        CASE way.back WHEN 0 THEN target ELSE source END AS target,
-       finder, kind, edges.run, cost, peak
+       finder, kind, edges.run, cost, peak, continuous
 FROM edges
 JOIN lanes ON lanes.id = edges.lane
 JOIN frames ON frames.id = lanes.frame

@@ -16,7 +16,6 @@ from zeroscape.graphstore.records import (
     Cut,
     Edges,
     Effort,
-    Ending,
     Floats,
     Frame,
     Ints,
@@ -140,9 +139,6 @@ class Reader:
             )
             for id, lane, vertex, side, gmax, cost, peak, x, motion in self._execute("SELECT * FROM cuts ORDER BY id")
         ]
-
-    def endings(self) -> list[Ending]:
-        return [Ending(*row) for row in self._execute("SELECT * FROM endings")]
 
     def efforts(self) -> list[Effort]:
         return [Effort(*row) for row in self._execute("SELECT * FROM efforts")]

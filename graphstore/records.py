@@ -1,5 +1,6 @@
 """What goes into a graph file and comes out. Large tables travel as columns, small ones as rows."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -19,6 +20,19 @@ NONE = -1  # in a column of integers: no vertex, no system or no index
 
 class GraphError(ValueError):
     """A graph file cannot be used, or lacks what was asked for. The message says what to do."""
+
+
+def column_names(variables: Sequence[str], reserved: Iterable[str]) -> list[str]:
+    """A column for each variable. SQL ignores case, so a name that is taken gains underscores."""
+    taken = {name.lower() for name in reserved}
+    columns = []
+    for variable in variables:
+        name = variable.replace("\0", "") or "_"
+        while name.lower() in taken:
+            name += "_"
+        taken.add(name.lower())
+        columns.append(name)
+    return columns
 
 
 @dataclass
@@ -100,17 +114,7 @@ class Cut(NamedTuple):
     motion: Floats
 
 
-class Ending(NamedTuple):
-    run: int
-    lane: int
-    vertex: int | None
-    reason: str
-    curves: int
-
-
 class Endings(NamedTuple):
-    """The same in columns, to write."""
-
     run: Ints
     lane: Ints
     vertex: NDArray[np.object_]

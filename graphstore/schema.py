@@ -2,7 +2,6 @@
 
 import json
 import sqlite3
-from collections.abc import Iterable, Sequence
 from contextlib import closing
 from functools import cache
 from importlib import resources
@@ -10,7 +9,7 @@ from typing import Any
 
 from sqlite_utils import Database, Migrations
 
-from zeroscape.graphstore.records import APPLICATION_ID, MAX_NAMED_COLUMNS
+from zeroscape.graphstore.records import APPLICATION_ID, MAX_NAMED_COLUMNS, column_names
 
 # A released format never changes. A new one adds a migration here, raises FORMAT, and gets a fixture.
 migrations = Migrations("zeroscape")
@@ -26,19 +25,6 @@ def format_1(db: Database) -> None:
             statement = ""
     db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
     db.execute("PRAGMA user_version = 1")
-
-
-def column_names(variables: Sequence[str], reserved: Iterable[str]) -> list[str]:
-    """A column for each variable. SQL ignores case, so a name that is taken gains underscores."""
-    taken = {name.lower() for name in reserved}
-    columns = []
-    for variable in variables:
-        name = variable.replace("\0", "") or "_"
-        while name.lower() in taken:
-            name += "_"
-        taken.add(name.lower())
-        columns.append(name)
-    return columns
 
 
 def _identifier(name: str) -> str:

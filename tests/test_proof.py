@@ -153,6 +153,11 @@ def test_a_default_run_proves_and_still_connects():
     assert all(view.degree(id) for id in graph.zeros().id)
 
 
+@pytest.mark.parametrize("name", ["lorenz", "muller-brown", "stirred-tanks"])
+def test_a_proved_graph_has_a_ladder_from_top_to_bottom(name):
+    assert zs.explore(name).reach(len(zs.load(name).names), 0).reachable
+
+
 def test_prove_adds_the_missing_zeros_and_keeps_the_settings(db):
     zs.explore("himmelblau", db, finders="multistart", max_zeros=2, seed=3)
     result = cli_json("prove", db)

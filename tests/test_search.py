@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+import scipy.optimize
 from helpers import assert_same_points, sql, tang_points
 
 import zeroscape as zs
@@ -101,6 +102,35 @@ def test_poles_holes_walls_and_faces(system, equation, bounds, expected):
 def test_a_gradient_counts_only_where_the_objective_is_defined():
     problem = zs.Problem(objective=lambda x: x[0] ** 2 / 2 - np.log(x[0]), bounds=[(-3, 3)])
     assert_same_points(search(problem).zeros().x, [1])
+
+
+def test_a_logarithms_wall_is_no_zero():
+    # Beside the wall x = 0 the Jacobian is so large that every Newton step is short.
+    energies = 6.0 * np.arange(4)
+    problem = zs.Problem(
+        objective=lambda x: x @ (np.log(x) + energies), constraints=lambda x: x.sum() - 1, bounds=[(0, 1)] * 4
+    )
+    found = search(problem, finders="multistart", effort=6).zeros().x
+    assert_same_points(found, np.exp(-energies) / np.exp(-energies).sum(), 1e-14)
+
+
+def test_a_field_that_no_white_noise_start_finds():
+    def broyden(x):  # problem 30 of Moré, Garbow and Hillstrom
+        padded = np.concatenate([[0], x, [0]])
+        return (3 - 2 * x) * x - padded[:-2] - 2 * padded[2:] + 1
+
+    found = search(zs.Problem(equations=broyden, bounds=[(-10, 10)] * 60), effort=1).zeros().x
+    assert np.isclose(found, scipy.optimize.root(broyden, -np.ones(60)).x).all(axis=1).sum() == 1
+
+
+def test_wells_on_a_plain_where_everything_underflows():
+    problem = zs.Problem(
+        objective=lambda p: -np.exp(-(p[1] ** 2)) * (np.exp(-((p[0] - 3) ** 2)) + np.exp(-((p[0] + 3) ** 2))),
+        bounds=[(-100, 100)] * 2,
+    )
+    graph = search(problem)
+    assert_same_points(graph.zeros().x, [[-3, 0], [0, 0], [3, 0]])
+    assert len(graph.singular()) == 0
 
 
 def test_periodic_variables(system):

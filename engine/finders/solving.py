@@ -55,6 +55,7 @@ def gather(model: Model, solver: Solver) -> Harvest:
     return Harvest(
         found=found,
         jacobians=solver.jacobians[: len(found)],
+        found_at=solver.found_at[: len(found)],
         suspects=solver.suspects[: solver.suspect_count],
         evaluations=solver.space.evaluations,
         halted=bool(solver.space.halted),

@@ -11,7 +11,7 @@ import numpy as np
 
 from zeroscape.engine.kernels.newton import Solver, converge, newton_step, span
 from zeroscape.engine.kernels.reasons import HALTED, LEFT_BOX, SINGULAR, STALLED, UNDEFINED, UNSETTLED
-from zeroscape.engine.kernels.space import clamp, copy, evaluate, factorize, largest, locate, solve
+from zeroscape.engine.kernels.space import EXACT, PLAIN, clamp, copy, evaluate, factorize, largest, locate, solve
 from zeroscape.engine.kernels.structs import Floats, Ints, Struct, entry, kernel, shifted
 from zeroscape.engine.kernels.table import LANDED, USUAL_RADIUS, find, is_within
 from zeroscape.engine.kernels.tracer import CUT_AT_GMAX, ONWARD
@@ -82,7 +82,7 @@ def _attempt(flows: Flows, z: Floats, h: float) -> float:
     factorize(space, n, sense / (h * _GAMMA))
     copy(flows.rate, k1, n)
     _stage(flows, k1, h)
-    if not _reach(flows, z, k1, 0.5 * h, 0):
+    if not _reach(flows, z, k1, 0.5 * h, PLAIN):
         return math.inf
     for i in range(n):
         flows.middle[i] = space.residual[i]
@@ -90,7 +90,7 @@ def _attempt(flows: Flows, z: Floats, h: float) -> float:
     _stage(flows, k2, h)
     for i in range(n):
         k2[i] += k1[i]
-    if not _reach(flows, z, k2, h, 1):
+    if not _reach(flows, z, k2, h, EXACT):
         return math.inf
     for i in range(n):
         k3[i] = space.residual[i] - _E32 * (sense * k2[i] - flows.middle[i]) - 2.0 * (sense * k1[i] - flows.rate[i])
@@ -144,7 +144,7 @@ def _keep_evaluation(flows: Flows) -> None:
 @kernel
 def _follow(flows: Flows, k: int) -> int:
     space, z = flows.solver.space, shifted(flows.z, k * flows.solver.space.n)
-    if not evaluate(space, z, 1):
+    if not evaluate(space, z, EXACT):
         return UNDEFINED
     h = 0.1 / (largest(space.entries, space.entry_count) + 1e-300)
     _keep_evaluation(flows)

@@ -16,7 +16,19 @@ import math
 import numpy as np
 
 from zeroscape.engine.kernels.reasons import ABOVE_GMAX, DIVERGED, HALTED, LEFT_BOX, SINGULAR, UNDEFINED
-from zeroscape.engine.kernels.space import Space, clamp, copy, evaluate, factorize, largest, locate, solve
+from zeroscape.engine.kernels.space import (
+    ESTIMATE,
+    EXACT,
+    PLAIN,
+    Space,
+    clamp,
+    copy,
+    evaluate,
+    factorize,
+    largest,
+    locate,
+    solve,
+)
 from zeroscape.engine.kernels.structs import Floats, Ints, Shared, Struct, call_shared, entry, kernel, shifted
 from zeroscape.engine.kernels.table import LANDED, RESOLUTION, SAME, USUAL_RADIUS, Table, add, find, reach
 
@@ -44,6 +56,7 @@ class Solver(Struct):
     wanted: int  # new zeros of level 0 after which to stop
     known: int  # the table's rows from here on are new
     jacobians: Floats  # the entries at each new row of level 0
+    found_at: Ints  # the evaluation count at each new row
     suspects: Floats
     suspect_count: int
 
@@ -55,6 +68,7 @@ class Solver(Struct):
     trial: Floats
     probe: Floats
     scratch: Floats
+    misses: Floats
     sizes: Floats
     pattern: Floats  # fixed numbers of mixed sign, between 1/2 and 1 in size
 
@@ -63,8 +77,11 @@ class Solver(Struct):
         self.space, self.table, self.gmax, self.face_noise = space, table, gmax, face_noise
         self.known, self.wanted, self.iterate = table.count, wanted, iterate.address
         self.jacobians = np.empty((table.capacity - table.count, space.entry_count))
+        self.found_at = np.empty(table.capacity - table.count, np.int64)
         self.suspects = np.empty((MAX_SUSPECTS, n))
-        self.z, self.residual, self.step, self.trial, self.probe, self.scratch, self.sizes = np.zeros((7, n))
+        self.z, self.residual, self.step, self.trial, self.probe, self.scratch, self.misses, self.sizes = np.zeros(
+            (8, n)
+        )
         self.entries = np.empty(space.entry_count)
         turns = np.sqrt(np.arange(n) * 5.3 + 0.7) * 1e3 % 1 - 0.5
         self.pattern = turns + np.copysign(0.5, turns)
@@ -104,13 +121,13 @@ def _aim(solver: Solver, m: int, damping: float) -> None:
 def _evaluate_trial(solver: Solver, m: int) -> bool:
     """The domain often ends with the box, so a trial that is undefined outside falls back on the face."""
     space, trial = solver.space, solver.trial
-    if evaluate(space, trial, 1):
+    if evaluate(space, trial, ESTIMATE):
         return True
     outside = False
     for i in range(m):
         if space.period[i] == 0.0 and not space.lower[i] <= trial[i] <= space.upper[i]:
             trial[i], outside = clamp(trial[i], space.lower[i], space.upper[i]), True
-    return outside and evaluate(space, trial, 1)
+    return outside and evaluate(space, trial, ESTIMATE)
 
 
 @kernel
@@ -128,7 +145,7 @@ def _probe(solver: Solver, m: int, radius: float, weak: float, generic: float) -
             z += solver.step[i] * space.weight[i]  # the Jacobian must hold at the zero, not only beside it
             solver.trial[i] = z + move if space.floor[i] <= z + move <= space.ceiling[i] else z - move
             solver.trial[i] = clamp(solver.trial[i], space.floor[i], space.ceiling[i])
-        if evaluate(space, solver.trial, 0):
+        if evaluate(space, solver.trial, PLAIN):
             for i in range(m):
                 solver.scratch[i] = space.residual[i] - solver.residual[i]
             return True
@@ -138,9 +155,9 @@ def _probe(solver: Solver, m: int, radius: float, weak: float, generic: float) -
 @kernel
 def _is_resolved(solver: Solver, m: int) -> bool:
     """Whether every equation followed the last probe. Below its rounding, an equation does not move at all."""
-    space, miss, size = solver.space, solver.scratch, solver.sizes
+    space, miss, size = solver.space, solver.misses, solver.sizes
     for i in range(m):
-        size[i] = 0.0
+        miss[i], size[i] = solver.scratch[i], 0.0
     for k in range(space.entry_count):
         i, j = space.rows[k], space.columns[k]
         if i < m and j < m:
@@ -163,21 +180,30 @@ def _weakness(solver: Solver, m: int) -> float:
 
 
 @kernel
-def _is_regular(solver: Solver, m: int, radius: float, is_thorough: bool) -> bool:
-    """The test in this module's heading. Noise can pass one probe by chance, so a thorough test takes four."""
-    space, error = solver.space, solver.scratch
+def _has_converged(solver: Solver, m: int, radius: float) -> bool:
+    space = solver.space
     for i in range(m):
         if not abs(solver.step[i]) * space.weight[i] <= CONVERGED * span(space, i, solver.z[i], radius):
             return False
-    if space.least_pivot < LEAST_PIVOT:
+    return True
+
+
+@kernel
+def _is_regular(solver: Solver, m: int, radius: float, is_thorough: bool) -> bool:
+    """The test in this module's heading. Noise can pass one probe by chance, so a thorough test takes four."""
+    space, error = solver.space, solver.scratch
+    if not _has_converged(solver, m, radius) or space.least_pivot < LEAST_PIVOT:
         return False
     multiple = 1.0 / _weakness(solver, m)
     for k in range(4 if is_thorough else 1):
         # A little of the generic direction exposes a symmetry that the weakest alone would respect.
         if not _probe(solver, m, radius, multiple if k < 3 else 0.0, 1e-3 if k < 3 else 1.0):
             return False
+        # Row by row as well: beside a pole or a logarithm's wall, J^-1 would hide any error.
+        if (k == 3 or not is_thorough) and not _is_resolved(solver, m):
+            return False
         if k == 3:
-            return _is_resolved(solver, m)
+            return True
         solve(space, m, error, error)
         for i in range(m):
             miss = error[i] * space.weight[i] - (solver.trial[i] - solver.z[i])
@@ -245,6 +271,8 @@ def _admit(solver: Solver, m: int, system: int, radius: float) -> int:
         copy(solver.trial, solver.z, m)
     elif not _refine(solver, radius):
         return HALTED if space.halted else UNDEFINED
+    elif not _has_converged(solver, m, radius):
+        return DIVERGED
     elif _weakness(solver, m) > 2.0 * weakness:  # the Jacobian was regular only for being beside a continuum
         return SINGULAR
     elif not _enter_box(solver):
@@ -255,6 +283,7 @@ def _admit(solver: Solver, m: int, system: int, radius: float) -> int:
         return row
     if solver.height > solver.gmax and (space.is_objective or m < space.n):
         return ABOVE_GMAX
+    solver.found_at[table.count - solver.known] = space.evaluations
     if m == space.n:
         jacobian = shifted(solver.jacobians, (table.count - solver.known) * space.entry_count)
         copy(space.entries, jacobian, space.entry_count)
@@ -298,19 +327,21 @@ def _line_search(solver: Solver, m: int, size: float, damping: float, attempts: 
 def iterate(solver: Solver, m: int, system: int, attempts: int) -> int:
     """Iterate from `solver.z` on the system of size `m`. Returns a row of the table, or a reason.
 
-    `attempts` is the number of step lengths to try in each iteration: 1 for a start that should be close.
+    `attempts` is the number of step lengths to try in each iteration: at most 2 for a start that should
+    be close. Where Jacobians are costly, Broyden's updates stand in for them until a step fails.
     """
     space = solver.space
     row = _landing(solver, solver.z, system)
     if row >= 0:
         return row
-    if not evaluate(space, solver.z, 1):
+    if not evaluate(space, solver.z, ESTIMATE if attempts <= 2 else EXACT):
         return HALTED if space.halted else UNDEFINED
     first_residual = largest(space.residual, m)
     damping, size, contraction = 1.0, math.inf, 0.0
     damped, probed, radius = 0, False, 0.0
     for _ in range(MAX_ITERATIONS):
         previous, size = size, newton_step(solver, m)
+        is_estimate = space.quality != EXACT
         if size < 0.1:
             _aim(solver, m, 1.0)
             row = _landing(solver, solver.trial, system)
@@ -318,23 +349,34 @@ def iterate(solver: Solver, m: int, system: int, attempts: int) -> int:
                 return row
             copy(space.entries, solver.entries, space.entry_count)
         # One probe is enough after quadratic convergence, which neither noise nor a singular zero shows.
-        if not probed and contraction < 0.1 and size <= min(CONVERGED * USUAL_RADIUS, 0.1 * previous):
+        is_close, is_quadratic = size <= CONVERGED * USUAL_RADIUS, contraction < 0.1 and size <= 0.1 * previous
+        if is_close and not probed and not is_estimate and (is_quadratic or space.is_costly):
             probed = True
-            if _is_regular(solver, m, USUAL_RADIUS, previous == math.inf):
+            if _is_regular(solver, m, USUAL_RADIUS, previous == math.inf or space.is_costly != 0):
                 radius = USUAL_RADIUS
                 break
         contraction = size / previous
         damped += damping < 1.0 or contraction > 0.97
-        if not NEGLIGIBLE_STEP < size < math.inf or damped > MAX_DAMPED:
+        if not is_estimate and (not NEGLIGIBLE_STEP < size < math.inf or damped > MAX_DAMPED):
             break
         longest = 0.0
         for i in range(m):
             longest = max(longest, abs(solver.step[i]) * space.weight[i] / (space.upper[i] - space.lower[i]))
         damping = min(1.0, 4.0 * damping, 0.5 / longest)
-        damping = _line_search(solver, m, size, damping, attempts if size > SUSPECT_STEP else 1)
-        if damping < 1e-6:
+        taken = 0.0
+        if not is_estimate:
+            taken = _line_search(solver, m, size, damping, attempts if size > SUSPECT_STEP else 1)
+        elif not is_close and contraction < 1.0 and damping > 0.2:
+            taken = _line_search(solver, m, size, damping, 1)
+        if taken >= 1e-6:
+            damping = taken
+            copy(solver.trial, solver.z, m)
+        elif is_estimate and evaluate(space, solver.z, EXACT):
+            size = math.inf
+        else:
             break
-        copy(solver.trial, solver.z, m)
+    if space.halted or (space.quality == PLAIN and is_estimate):
+        return HALTED if space.halted else UNDEFINED
     is_suspect = size <= SUSPECT_STEP or largest(solver.residual, m) <= SUSPECT_DROP * first_residual
     for candidate in RADII:  # the iteration has stagnated, unless it has a radius already
         if radius == 0.0 and _is_regular(solver, m, candidate, True):
@@ -379,5 +421,5 @@ def jacobians_at(solver: Solver, starts: Starts) -> None:
     """Set `starts.entries` to those of the Jacobian at each start, unless the work is halted."""
     space = solver.space
     for k in range(starts.count):
-        evaluate(space, shifted(starts.z, k * space.n), 1)
+        evaluate(space, shifted(starts.z, k * space.n), EXACT)
         copy(space.entries, shifted(starts.entries, k * space.entry_count), space.entry_count)

@@ -16,6 +16,9 @@ from zeroscape.engine.kernels.structs import Floats, Ints, Struct, call_model, k
 from zeroscape.problems.model import Model
 
 SMALLEST_PIVOT = 1e-18  # of the row's largest entry: stands in for a zero, so that a solve gives a null vector
+LEAST_SECANT = 1e-7  # relative: a shorter move would update a Jacobian with noise
+
+PLAIN, EXACT, ESTIMATE = 0, 1, 2  # which Jacobian an evaluation is to bring
 
 
 class Order(NamedTuple):
@@ -54,6 +57,10 @@ class Space(Struct):
     entries: Floats
     residual: Floats
     height: float
+    is_costly: int  # whether a Jacobian takes more evaluations than F, and is worth estimating
+    quality: int  # of the entries: EXACT, ESTIMATE, or PLAIN if there are none
+    origin: Floats  # the point that they belong to, and F there; kept only if they are costly
+    origin_residual: Floats
 
     weight: Floats  # the columns' scale: a solution is in units of it
     matrix: Floats
@@ -92,7 +99,8 @@ class Space(Struct):
         self.limit, self.interrupt = limit, interrupt
         self.out = np.zeros(1 + n + self.entry_count)
         self.entries = self.out[1 + n :]
-        self.x, self.residual, self.weight, self.row_scale = np.zeros((4, n))
+        self.is_costly = model.prices[1] > model.prices[0]
+        self.x, self.residual, self.origin, self.origin_residual, self.weight, self.row_scale = np.zeros((6, n))
         self.pivots = np.zeros(n, np.int64)
         self.below, self.above = band(self.rows, self.columns)
         self.stride = min(n, self.below + self.above)
@@ -162,9 +170,28 @@ def locate(space: Space, z: Floats) -> None:
 
 
 @kernel
-def evaluate(space: Space, z: Floats, jacobian: int) -> bool:
-    """Set the residual, the height and if asked the Jacobian's entries. Returns whether all are defined."""
+def _update_by_secant(space: Space, z: Floats) -> None:
+    """Broyden's update: the least change to the entries with which they lead from the origin to `z`."""
+    move, miss, squares = space.origin, space.origin_residual, 0.0
+    for i in range(space.n):
+        move[i], miss[i] = z[i] - move[i], space.residual[i] - miss[i]
+    for k in range(space.entry_count):
+        miss[space.rows[k]] -= space.entries[k] * move[space.columns[k]]
+    for i in range(space.n):
+        size = min(abs(z[i]), space.upper[i] - space.lower[i]) + space.unit[i]
+        squares += (move[i] / size) * (move[i] / size)
+        move[i] /= size * size
+    if squares > LEAST_SECANT * LEAST_SECANT:
+        space.quality = ESTIMATE
+        for k in range(space.entry_count):
+            space.entries[k] += miss[space.rows[k]] * move[space.columns[k]] / squares
+
+
+@kernel
+def evaluate(space: Space, z: Floats, wanted: int) -> bool:
+    """Set the residual, the height and if wanted the Jacobian's entries. Returns whether all are defined."""
     n, out = space.n, space.out
+    jacobian = wanted == EXACT or (wanted == ESTIMATE and not (space.is_costly and space.quality != PLAIN))
     price = space.jacobian_price if jacobian else space.plain_price
     if space.halted or space.interrupt[0] or space.evaluations + price > space.limit:
         space.halted = 1
@@ -180,6 +207,13 @@ def evaluate(space: Space, z: Floats, jacobian: int) -> bool:
     finite = True
     for i in range(1 + n + (space.entry_count if jacobian else 0)):
         finite &= abs(out[i]) < math.inf
+    if jacobian:
+        space.quality = EXACT if finite else PLAIN
+    if space.is_costly and finite and wanted != PLAIN:
+        if not jacobian:
+            _update_by_secant(space, z)
+        copy(z, space.origin, n)
+        copy(space.residual, space.origin_residual, n)
     return finite
 
 

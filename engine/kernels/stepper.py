@@ -17,7 +17,7 @@ import math
 import numpy as np
 
 from zeroscape.engine.kernels.reasons import HALTED, LEFT_BOX, STALLED, UNDEFINED
-from zeroscape.engine.kernels.space import Space, clamp, copy, dot, evaluate, factorize, length, solve
+from zeroscape.engine.kernels.space import ESTIMATE, EXACT, Space, clamp, copy, dot, evaluate, factorize, length, solve
 from zeroscape.engine.kernels.structs import Floats, Struct, kernel
 
 # What a step aims for. It is refused at about twice as much.
@@ -121,7 +121,7 @@ def _carry_height(stepper: Stepper, point: Point) -> None:
 
 
 @kernel
-def correct(stepper: Stepper, point: Point, heading: Floats) -> bool:
+def correct(stepper: Stepper, point: Point, heading: Floats, jacobian: int) -> bool:
     """One Newton correction of `point`. Its tangent follows `heading`, or rising w if that is zero."""
     space, m, y, v = stepper.space, stepper.m, stepper.correction, stepper.rate
     for i in range(m):
@@ -129,7 +129,7 @@ def correct(stepper: Stepper, point: Point, heading: Floats) -> bool:
         stepper.z[i] = z = from_chart(stepper, i, point.u[i])
         knee = stepper.knee[i]
         space.weight[i] = stepper.span[i] * (math.sqrt(z * z + knee * knee) if knee > 0.0 else 1.0)
-    if not evaluate(space, stepper.z, 1):
+    if not evaluate(space, stepper.z, jacobian):
         return False
     factorize(space, m, 0.0)
     solve(space, m, space.residual, y)
@@ -200,7 +200,7 @@ def _hop(stepper: Stepper) -> bool:
         stepper.bend[i] = 0.0
     _predict(stepper, h)
     stepper.step = stepper.taken = h
-    return correct(stepper, stepper.tip, stepper.base.tangent) and stepper.tip.correction < 3.0 * h
+    return correct(stepper, stepper.tip, stepper.base.tangent, EXACT) and stepper.tip.correction < 3.0 * h
 
 
 @kernel
@@ -214,11 +214,11 @@ def advance(stepper: Stepper) -> int:
             return LEFT_BOX
         h = min(stepper.step, room)
         _predict(stepper, h)
-        defined = correct(stepper, tip, base.tangent)
+        defined = correct(stepper, tip, base.tangent, EXACT)
         strain = _strain(stepper, h, tip.correction) if defined else 4.0
         if strain <= 2.0 and tip.correction > 2.0 * DRIFT * h:
             first = tip.correction
-            defined = correct(stepper, tip, base.tangent)
+            defined = correct(stepper, tip, base.tangent, ESTIMATE)
             strain = _strain(stepper, h, first) if defined and tip.correction < 0.4 * first else 4.0
         if stepper.space.halted:
             return HALTED
@@ -241,7 +241,7 @@ def advance(stepper: Stepper) -> int:
         # The base had one correction only. Its remaining error must not pass for the shorter step's.
         if base.correction > 2.0 * DRIFT * stepper.step:
             copy(base.tangent, stepper.change, m)
-            if not correct(stepper, base, stepper.change):
+            if not correct(stepper, base, stepper.change, EXACT):
                 base.correction = 0.0
     if defined and _hop(stepper):
         return HOPPED

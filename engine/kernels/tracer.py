@@ -22,7 +22,7 @@ from zeroscape.engine.kernels.reasons import (
     TOO_LONG,
     UNDEFINED,
 )
-from zeroscape.engine.kernels.space import copy, dot, length
+from zeroscape.engine.kernels.space import EXACT, copy, dot, length
 from zeroscape.engine.kernels.stepper import (
     HOPPED,
     LIMITED,
@@ -375,7 +375,7 @@ def _set_out(tracer: Tracer, heading: Floats) -> bool:
     stepper = tracer.stepper
     for i in range(stepper.m):
         stepper.base.u[i] = stepper.tip.u[i] = to_chart(stepper, i, stepper.z[i])
-    if correct(stepper, stepper.base, heading):
+    if correct(stepper, stepper.base, heading, EXACT):
         return True
     if not stepper.space.halted:
         _record(tracer, UNDEFINED, 0)

@@ -20,6 +20,8 @@ def zeros(
     json: Json = False,
 ) -> None:
     """List the zeros in a graph, lowest G first."""
+    from zeroscape.analysis.export import text_cell
+    from zeroscape.graphstore.records import column_names
     from zeroscape.results import zero_records, zeros_table
 
     if as_csv and json:
@@ -33,7 +35,8 @@ def zeros(
         print_json([record | extra for record, extra in zip(zero_records(found), extras, strict=True)])
     elif as_csv:
         writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(["id", "level", "index", "g", *found.names])
+        fixed = ["id", "level", "index", "g"]
+        writer.writerow([*fixed, *map(text_cell, column_names(found.names, fixed))])
         writer.writerows([r["id"], r["level"], r["index"], r["g"], *r["x"]] for r in zero_records(found))
     else:
         print(zeros_table(found))

@@ -1,7 +1,9 @@
 """What the benchmarks share: their tables, and the baseline that people use today."""
 
 import math
+import os
 import platform
+import re
 import tempfile
 import time
 from dataclasses import dataclass
@@ -17,6 +19,7 @@ from zeroscape.problems import catalogue
 from zeroscape.problems.native import SIGNATURE
 from zeroscape.problems.problem import model_of
 
+DOCS = Path(__file__).parent.parent / "docs"
 FOUND = 1e-6  # a solver's answer this near to a zero counts as finding it
 
 
@@ -31,7 +34,14 @@ def geometric_mean(values: list[float]) -> float:
 
 
 def machine() -> str:
-    return f"{platform.machine()}, Python {platform.python_version()}, SciPy {scipy.__version__}"
+    cpuinfo = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
+    processor = named[1] if named else platform.processor()
+    return f"{os.cpu_count()} cores of {processor}, Python {platform.python_version()}, SciPy {scipy.__version__}"
+
+
+def verdict(is_met: bool) -> str:
+    return "met" if is_met else "**missed**"
 
 
 @dataclass
@@ -52,6 +62,18 @@ def timed_explore(name: str, **options: object) -> Trial:
         graph = zs.explore(name, Path(scratch, "graph.db"), **options)
         seconds = time.perf_counter() - start
         return Trial(seconds, graph.runs()[-1]["evaluations"], len(graph.zeros()))
+
+
+def all_zeros(name: str) -> np.ndarray:
+    zeros = zs.explore(name, max_zeros=count_of(name)).zeros().x
+    assert len(zeros) == count_of(name)
+    return zeros
+
+
+def mean_trial(trials: list[Trial]) -> Trial:
+    """Geometric means of the costs, and the fewest zeros."""
+    seconds, evaluations = (geometric_mean([getattr(t, cost) for t in trials]) for cost in ("seconds", "evaluations"))
+    return Trial(seconds, round(evaluations), min(trial.zeros for trial in trials))
 
 
 def fast_callbacks(problem: zs.Problem):
@@ -77,13 +99,22 @@ def fast_callbacks(problem: zs.Problem):
     return residual, jacobian
 
 
-def scipy_multistart(problem: zs.Problem, zeros: np.ndarray, seed: int, cap: float, exact: bool = True) -> Trial:
-    """`scipy.optimize.root` from Sobol starts, until it has all of `zeros`. Only the solver is timed."""
+def scipy_multistart(
+    problem: zs.Problem, zeros: np.ndarray, seed: int, cap: float, exact: bool = True, most: float = math.inf
+) -> Trial:
+    """`scipy.optimize.root` from Sobol starts, until it has all of `zeros`.
+
+    Making the starts and solving are timed. Compiling F and J, and recognising the answers, are not.
+    """
     residual, jacobian = fast_callbacks(problem)
-    sobol, tree, seen = qmc.Sobol(len(problem.names), rng=seed), KDTree(zeros), set()
-    seconds, evaluations = 0.0, 0
+    tree, seen, start = KDTree(zeros), set(), time.perf_counter()
+    sobol = qmc.Sobol(len(problem.names), rng=seed)
+    seconds, evaluations = time.perf_counter() - start, 0
     while True:
-        for x0 in qmc.scale(sobol.random(1024), *problem.bounds.T):
+        start = time.perf_counter()
+        starts = qmc.scale(sobol.random(256), *problem.bounds.T)
+        seconds += time.perf_counter() - start
+        for x0 in starts:
             start = time.perf_counter()
             with np.errstate(all="ignore"):
                 result = scipy.optimize.root(residual, x0, jac=jacobian if exact else None)
@@ -92,5 +123,5 @@ def scipy_multistart(problem: zs.Problem, zeros: np.ndarray, seed: int, cap: flo
             if np.isfinite(result.x).all():
                 distance, nearest = tree.query(result.x)
                 seen |= {nearest} if distance < FOUND else set()
-            if len(seen) == len(zeros) or seconds > cap:
+            if len(seen) == len(zeros) or seconds > cap or evaluations > most:
                 return Trial(seconds, evaluations, len(seen))

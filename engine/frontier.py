@@ -183,6 +183,6 @@ class Frontier:
         for lane in sorted(self._touched):
             track = self.tracks[lane]
             for system in track.systems:
-                changes.progress[lane, system] = (track.halves(system) & BOTH).tobytes()
+                changes.progress[lane, system] = (track.halves(system) & BOTH).tobytes().rstrip(bytes([BOTH]))
         changes.cuts |= self._cut_changes
         self._touched, self._cut_changes = set(), {}

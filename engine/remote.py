@@ -5,6 +5,7 @@ is lost with its worker simply runs again, and its harvest is merged once.
 """
 
 import hashlib
+import signal
 import threading
 import traceback
 from collections.abc import Callable
@@ -54,6 +55,11 @@ def _unpack(key: str, package: bytes) -> str | None:
     return None
 
 
+def _start_process(key: str, package: bytes) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # a terminal sends Ctrl-C to all, and it is the writer's to handle
+    _unpack(key, package)
+
+
 def _run(key: str, package: bytes | None, finder: str, batch: Batch) -> Harvest:
     if package is not None and (fault := _unpack(key, package)):
         raise InputError(_cannot_load(fault))
@@ -86,8 +92,6 @@ class _Awaited:
             except TimeoutError:
                 self._check()
             except (BrokenExecutor, CancelledError, OSError) as error:
-                if self._interrupt[0]:  # Ctrl-C reaches local workers too
-                    return None
                 raise InputError(
                     f"the workers were lost ({quoted(error)}). The graph is saved: resume it when they are back."
                 ) from None
@@ -101,7 +105,7 @@ class Processes:
 
         self._interrupt = interrupt
         self._key, package = _pack(model, settings)
-        self._pool = ProcessPoolExecutor(settings.workers, initializer=_unpack, initargs=(self._key, package))
+        self._pool = ProcessPoolExecutor(settings.workers, initializer=_start_process, initargs=(self._key, package))
         try:
             if fault := self._pool.submit(_unpack, self._key, package).result():
                 raise InputError(_cannot_load(fault))

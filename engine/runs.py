@@ -64,6 +64,7 @@ def _refuse_another_problem(model: Model, stored: dict[str, Any], store: Store) 
 
 def explore(model: Model, store: Store, options: Mapping[str, Any], version: str, watcher: Watcher) -> Run:
     runs, samples = [], 0
+    store.check_writable()
     if store.exists:
         with store.reading() as reader:
             described, runs = reader.document, reader.runs()

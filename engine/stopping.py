@@ -26,6 +26,7 @@ LEAST_PATIENCE = 30_000
 BLACK_BOX_PATIENCE = 1_000  # for each variable, up to LEAST_PATIENCE
 
 BATCH_SHARE = 1 / 16  # of the cost so far
+FLIGHT_SHARE = 1 / 5  # of it, for all the batches in flight, once they have their full size
 MOST_IN_FLIGHT = 64
 
 
@@ -52,7 +53,7 @@ class Pace:
         """How many batches may be in flight. It does not depend on the workers, so neither does the graph."""
         if self._is_compiled and spent < 2 * self._largest:
             return 1
-        return int(min(max(4, BATCH_SHARE * spent / self._largest), MOST_IN_FLIGHT))
+        return int(min(max(4, FLIGHT_SHARE * spent / self._largest), MOST_IN_FLIGHT))
 
 
 @dataclass
@@ -83,9 +84,10 @@ class Progress:
 
 
 def unseen(sightings: Ints) -> float:
-    """Chao's (1984) estimate of the classes not yet sampled, in its bias-corrected form."""
+    """Chao's (1984) estimate of the classes not yet sampled, bias-corrected. It is kept above half the
+    number seen once, since by itself it says 0 for a single one."""
     once, twice = int(np.count_nonzero(sightings <= 1)), int(np.count_nonzero(sightings == 2))
-    return once * (once - 1) / (2 * (twice + 1)) if once else 0.0
+    return max(once * (once - 1) / (2 * (twice + 1)), once / 2)
 
 
 def as_limit(gmax: float | None) -> float:

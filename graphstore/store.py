@@ -49,6 +49,15 @@ class Store:
             connection.execute("BEGIN")
             yield Reader(connection)
 
+    def check_writable(self) -> None:
+        if self.path is None:
+            return
+        path = self._location()
+        if not path.resolve().parent.is_dir():
+            raise GraphError(f"{path}: its folder does not exist. Create the folder, or choose another.")
+        if not files.is_writable(path):
+            raise GraphError(f"{path}: is read-only. Copy it to a folder that you can write to.")
+
     @contextmanager
     def writing(self, document: dict[str, Any]) -> Iterator[Writer]:
         """Take the one writer's place, creating the graph of the problem in `document` if there is none."""
@@ -60,10 +69,6 @@ class Store:
                 yield Writer(self._memory, None)
             return
         path = self._location()
-        if not path.resolve().parent.is_dir():
-            raise GraphError(f"{path}: its folder does not exist. Create the folder, or choose another.")
-        if not files.is_writable(path):
-            raise GraphError(f"{path}: is read-only. Copy it to a folder that you can write to.")
         with ExitStack() as stack:
             stack.callback(files.WriterLock(path).release)
             if not self.exists:

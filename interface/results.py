@@ -114,7 +114,9 @@ def _verdict(run: Run, zeros: int) -> str:
     elif (run.unseen or 0) < 0.5:
         evidence = f"new zeros{under} have dried up, and rediscoveries suggest that none is missing"
     else:
-        evidence = f"new zeros{under} have dried up, but rediscoveries suggest about {run.unseen:,.0f} more"
+        evidence = (
+            f"new zeros{under} have dried up, but rediscoveries suggest about {max(1, round(run.unseen or 0)):,} more"
+        )
     return f"Saturated: {evidence}. That is an estimate, not a proof. A higher effort searches harder."
 
 

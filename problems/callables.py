@@ -18,12 +18,12 @@ class Bound:
     function: Callable[..., Any]
     args: tuple[Any, ...] = ()
     item: int | None = None
-    target: Any = 0
+    target: Any = None
 
     def __call__(self, x: Any) -> Any:
         result = self.function(x, *self.args)
         result = result if self.item is None else result[self.item]
-        return np.subtract(result, self.target) if np.any(self.target) else result
+        return result if self.target is None else np.subtract(result, self.target)
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,9 @@ class Stacked:
     functions: tuple[Callable[[Any], Any], ...]
 
     def __call__(self, x: Any) -> Any:
-        results = [_flat(function(x.copy())) for function in self.functions]
-        return results[0] if len(results) == 1 else np.concatenate(results)
+        if len(self.functions) == 1:
+            return _flat(self.functions[0](x.copy()))
+        return np.concatenate([_flat(function(x.copy())) for function in self.functions])
 
 
 def _flat(result: Any) -> Any:

@@ -90,7 +90,5 @@ def read_text(path: Path) -> str:
         raise InputError(f"cannot be read ({error.strerror}). Check the path.") from None
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"is larger than {MAX_FILE_BYTES >> 20} MiB. Write it as a Python function.")
-    try:
-        return data.decode(_encoding(data))
-    except UnicodeDecodeError:
-        raise InputError("is not text in a known encoding. Save it as UTF-8.") from None
+    # What cannot be decoded is harmless in a comment, and is refused by name in an expression.
+    return data.decode(_encoding(data), errors="replace")

@@ -81,6 +81,8 @@ def _check_derivatives(model: Model, given: Functions) -> None:
         pairs = [("jac", given.first, model.parts(x).gradient if model.is_objective else jacobian)]
         if model.is_gradient:
             pairs.append(("hess", given.second, jacobian))
+        if given.normals:
+            pairs.append(("a jac in constraints", given.normals, model.parts(x).normals))
         for argument, function, exact in pairs:
             if function and np.isfinite(exact).all() and np.isfinite(model.written(x)).all():
                 value = function(x.copy())

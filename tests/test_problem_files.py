@@ -139,6 +139,7 @@ def test_files_as_people_save_them(written, encoding, newline):
 def test_western_code_page_and_pasted_punctuation(written):
     assert zs.load(written('name = "Müller"\nobjective = "µ²"\n[variables]\nµ = [0, 2]', "cp1252")).name == "Müller"
     assert zs.load(written('objective = "2×µ²"\n[variables]\nµ = [0, 2]', "cp1252")).height([3]) == 18
+    assert zs.load(written('# 反応、速度\nobjective = "x"\n[variables]\nx = [0, 2]', "cp932")).names == ("x",)
     pasted = zs.load(written("objective = “x − 1”\n[variables]\nx\u00a0= [−2, 2]"))
     assert (pasted.height([0]), pasted.bounds.tolist()) == (-1, [[-2, 2]])
 

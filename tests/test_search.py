@@ -111,7 +111,7 @@ def test_a_logarithms_wall_is_no_zero():
         objective=lambda x: x @ (np.log(x) + energies), constraints=lambda x: x.sum() - 1, bounds=[(0, 1)] * 4
     )
     found = search(problem, finders="multistart", effort=6).zeros().x
-    assert_same_points(found, np.exp(-energies) / np.exp(-energies).sum(), 1e-14)
+    assert_same_points(found, [np.exp(-energies) / np.exp(-energies).sum()], 1e-14)
 
 
 def test_a_field_that_no_white_noise_start_finds():

@@ -44,13 +44,14 @@ def explore(
             workers=workers,
             scheduler=scheduler,
         )
-    run, zeros, singular = graph.runs()[-1], graph.zeros(), graph.singular()
+    run, singular = graph.runs()[-1], graph.singular()
     if json:
-        counts = {"run": run["id"], "zeros": len(zeros), "singular": len(singular)}
+        with graph._store.reading() as reader:
+            counts = {"run": run["id"], "zeros": reader.count_zeros(), "singular": len(singular)}
         outcome = {key: run[key] for key in ("new_zeros", "evaluations", "seconds", "stopped", "unseen")}
         print_json(counts | outcome | {"continuum": bool(singular.dimension.any())})
     else:
-        tables = [f"{title}{found}" for title, found in (("", zeros), ("Singular:\n", singular)) if len(found)]
+        tables = [f"{title}{found}" for title, found in (("", graph.zeros()), ("Singular:\n", singular)) if len(found)]
         print(*tables, graph, sep="\n\n")
         if graph._store.path is None:
             print("Nothing was saved. Add --db FILE to keep the graph.")

@@ -61,6 +61,7 @@ class Explorer:
         self._agenda = Agenda(model, settings.finders, ledger, progress.first_lane)
         self._proof, self._suspects = proof, Suspects(ledger, self._gmax)
         self._flights: deque[_Flight] = deque()
+        self._overrun = OVERRUN * model.prices[1]
         self._failure: BaseException | None = None
         self._began = self._committed = time.perf_counter()
 
@@ -162,7 +163,7 @@ class Explorer:
         ):
             return True
         budget = self._pace.budget(self._progress.spent)
-        limit = self._limit(budget + max(budget, OVERRUN * price), price)
+        limit = self._limit(budget + max(budget, self._overrun), price)
         if proof and proof.is_alone and proof.has_work:
             limit = None
         else:
@@ -282,5 +283,7 @@ class Explorer:
         if self._proof and harvest.proof:
             self._proof.merge(harvest.proof, selection.tasks)
             self._progress.proof_work += harvest.proof.work
-        if harvest.halted and not self._flights and self._allowance < OVERRUN * self._model.prices[1]:
+        if harvest.halted and not self._flights and self._allowance < self._overrun:
             self._interrupts.stop("budget")
+        elif harvest.halted and not harvest.proof:  # work that cannot pause must fit into the next batch's limit
+            self._overrun = min(4 * self._overrun, UNLIMITED)

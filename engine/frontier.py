@@ -7,8 +7,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from zeroscape.engine.atlas import Atlas
+from zeroscape.engine.kernels.legs import CUT, FRESH
 from zeroscape.engine.kernels.structs import Ints
-from zeroscape.engine.kernels.tracer import CUT, FRESH
 from zeroscape.graphstore.reader import Reader
 from zeroscape.graphstore.records import NONE, PROBLEM, Changes, Cut, Lane
 

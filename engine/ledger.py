@@ -8,9 +8,9 @@ import numpy as np
 from zeroscape.engine.atlas import Atlas
 from zeroscape.engine.frontier import BOTH, Frontier, Track, half
 from zeroscape.engine.kernels import reasons
+from zeroscape.engine.kernels.legs import CUT, CUT_AT_GMAX, FRESH, PAUSED
 from zeroscape.engine.kernels.structs import Floats, Ints
 from zeroscape.engine.kernels.table import USUAL_RADIUS, Entries
-from zeroscape.engine.kernels.tracer import CUT, CUT_AT_GMAX, FRESH, PAUSED
 from zeroscape.engine.work import FramePlan, Harvest, LegTable
 from zeroscape.graphstore.records import (
     NONE,

@@ -8,8 +8,9 @@ import numpy as np
 from zeroscape.engine.atlas import Atlas
 from zeroscape.engine.finders.descent import BY_FLOW, Descents
 from zeroscape.engine.finders.ladder import Ladder
+from zeroscape.engine.kernels.legs import FRESH, Tracer
 from zeroscape.engine.kernels.structs import Floats, Ints
-from zeroscape.engine.kernels.tracer import FRESH, Tracer, trace
+from zeroscape.engine.kernels.tracer import trace
 from zeroscape.engine.meter import UNLIMITED
 from zeroscape.engine.work import Batch
 from zeroscape.graphstore.reader import Reader

@@ -59,7 +59,10 @@ def test_flows_that_leave_or_never_settle_say_so(db, system):
     zs.explore(system("x", "-y", x=(-1, 1), y=(-1, 1)), db, **QUICK)
     assert endings() == {"left the box"}
     db.unlink()
-    zs.explore(system("y", "(1 - x^2)*y - x", x=(-5, 5), y=(-5, 5)), db, **QUICK)  # van der Pol's limit cycle
+    zs.explore(
+        system("y", "(1 - x^2)*y - x", x=(-5, 5), y=(-5, 5)), db, max_evals=10**6, **QUICK
+    )  # van der Pol's cycle
+    assert zs.open(db).runs()[0]["stopped"] == "saturated"
     assert endings() == {"never settled"}
 
 

@@ -18,10 +18,12 @@ import numpy as np
 from zeroscape.engine.finders.ladder import make_tracer
 from zeroscape.engine.finders.solving import gather
 from zeroscape.engine.kernels.flow import Flows, follow
-from zeroscape.engine.kernels.newton import Solver, Starts, jacobians_at
+from zeroscape.engine.kernels.legs import CUT_AT_GMAX, Legs, Tracer
+from zeroscape.engine.kernels.newton import Starts, jacobians_at
 from zeroscape.engine.kernels.reasons import HALTED, NOT_LOWER
+from zeroscape.engine.kernels.solver import Solver
 from zeroscape.engine.kernels.structs import Floats, Ints
-from zeroscape.engine.kernels.tracer import CUT_AT_GMAX, Legs, Tracer, trace
+from zeroscape.engine.kernels.tracer import trace
 from zeroscape.engine.meter import UNLIMITED, Halt, Meter
 from zeroscape.engine.sparsity import banded_order
 from zeroscape.engine.work import Batch, BatchFinder, FramePlan, Harvest, Kind, LanePlan, LegTable

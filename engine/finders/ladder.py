@@ -16,19 +16,11 @@ import numpy as np
 
 from zeroscape.engine.finders import charts
 from zeroscape.engine.finders.solving import gather, make_solver
+from zeroscape.engine.kernels.legs import CUT, CUT_AT_GMAX, FRESH, MOTION_EXTRAS, PAUSED, Legs, Tracer
 from zeroscape.engine.kernels.space import Order
 from zeroscape.engine.kernels.stepper import Stepper
 from zeroscape.engine.kernels.structs import Floats, Ints
-from zeroscape.engine.kernels.tracer import (
-    CUT,
-    CUT_AT_GMAX,
-    FRESH,
-    MOTION_EXTRAS,
-    PAUSED,
-    Legs,
-    Tracer,
-    trace,
-)
+from zeroscape.engine.kernels.tracer import trace
 from zeroscape.engine.meter import Meter
 from zeroscape.engine.sparsity import SMALL, banded_order
 from zeroscape.engine.work import Batch, BatchFinder, FramePlan, Harvest, Kind, LanePlan, LegTable

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from zeroscape.engine.kernels.newton import Solver, Starts, solve_from
+from zeroscape.engine.kernels.newton import Starts, iterate, solve_from
+from zeroscape.engine.kernels.solver import Solver
 from zeroscape.engine.kernels.space import Order, Space
 from zeroscape.engine.kernels.structs import Floats, Ints
 from zeroscape.engine.kernels.table import Table
@@ -22,7 +23,7 @@ def make_solver(
     table = Table(model.box, len(batch.known) + room)
     table.fill(batch.known)
     space = Space(model, order, batch.limit, interrupt, wraps)
-    return Solver(space, table, batch.gmax, _FACE_NOISE * model.noise, batch.wanted)
+    return Solver(space, table, batch.gmax, _FACE_NOISE * model.noise, batch.wanted, iterate.address)
 
 
 def polish(solver: Solver, points: Floats, budget: int = UNLIMITED) -> Ints:
@@ -41,7 +42,7 @@ def polish_alone(meter: Meter, x: Floats, gmax: float) -> tuple[int, Harvest]:
     """Damped Newton from one point, outside any batch and at the meter's expense."""
     model = meter.model
     space = Space(model, banded_order(model), meter.limit - meter.evaluations, meter.interrupt)
-    solver = Solver(space, Table(model.box, 1), gmax, _FACE_NOISE * model.noise, 1)
+    solver = Solver(space, Table(model.box, 1), gmax, _FACE_NOISE * model.noise, 1, iterate.address)
     [outcome] = polish(solver, x[None])
     harvest = gather(model, solver)
     meter.evaluations += harvest.evaluations

@@ -13,11 +13,11 @@ import numpy as np
 
 from zeroscape.engine.finders import charts
 from zeroscape.engine.finders.solving import gather, make_solver, polish
+from zeroscape.engine.kernels.legs import CUT_AT_GMAX
 from zeroscape.engine.kernels.newton import solve_from
 from zeroscape.engine.kernels.reasons import ABOVE_GMAX, DIVERGED, HALTED
 from zeroscape.engine.kernels.structs import Floats, Ints
 from zeroscape.engine.kernels.table import USUAL_RADIUS, Entries
-from zeroscape.engine.kernels.tracer import CUT_AT_GMAX
 from zeroscape.engine.meter import Halt, Meter
 from zeroscape.engine.sparsity import banded_order
 from zeroscape.engine.work import Batch, BatchFinder, FramePlan, Harvest, Kind, LanePlan, LegTable, NewSystem

@@ -9,12 +9,13 @@ import math
 
 import numpy as np
 
-from zeroscape.engine.kernels.newton import Solver, converge, newton_step, span
+from zeroscape.engine.kernels.legs import CUT_AT_GMAX, ONWARD
+from zeroscape.engine.kernels.newton import converge
 from zeroscape.engine.kernels.reasons import HALTED, LEFT_BOX, SINGULAR, STALLED, UNDEFINED, UNSETTLED
+from zeroscape.engine.kernels.solver import Solver, newton_step, span
 from zeroscape.engine.kernels.space import EXACT, PLAIN, clamp, copy, evaluate, factorize, largest, locate, solve
 from zeroscape.engine.kernels.structs import Floats, Ints, Struct, entry, kernel, shifted
 from zeroscape.engine.kernels.table import LANDED, USUAL_RADIUS, find, is_within
-from zeroscape.engine.kernels.tracer import CUT_AT_GMAX, ONWARD
 
 ERROR_OF_STEP = 5e-3  # the local error allowed, as a fraction of the step
 ERROR_OF_SIZE = 2e-5  # and relative to x

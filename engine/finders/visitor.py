@@ -3,7 +3,7 @@
 Such a finder only proposes points. They are polished and tested like any others before they become vertices.
 """
 
-import json
+import itertools
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ from zeroscape.engine.kernels.table import USUAL_RADIUS, Entries
 from zeroscape.engine.meter import Halt, Meter
 from zeroscape.engine.sparsity import banded_order
 from zeroscape.engine.work import Batch, BatchFinder, FramePlan, Harvest, Kind, LanePlan, LegTable, NewSystem
-from zeroscape.graphstore.records import NONE
+from zeroscape.graphstore.records import NONE, Cut
 from zeroscape.problems.model import Model
 
 STARTS_A_BATCH = 32
@@ -38,9 +38,12 @@ class Start:
 
 
 class Stone(NamedTuple):
-    """A vertex above level 0 that a finder passed: a non-singular zero of a system of its own making."""
+    """A vertex above level 0 that a finder passed: a non-singular zero of a system of its own making.
 
-    system: NewSystem
+    The system is built on `anchors`, which has one point for each level. They are its recipe.
+    """
+
+    anchors: Floats
     x: Floats
     g: float
 
@@ -99,7 +102,9 @@ class Visitor(BatchFinder):
         meter = Meter(model, batch.limit, interrupt)
         routes, finished, error = self._visit_all(meter, batch)
         # A zero that lay above an earlier Gmax was kept as a cut, and only has to be polished again.
-        routes += [_Route(cut.vertex, cut.side, cut.cost, Arrival(cut.x, cut.peak)) for cut in batch.cuts]
+        routes += [
+            _Route(cut.vertex, cut.side, cut.cost, Arrival(cut.x, cut.peak, _unpacked(cut))) for cut in batch.cuts
+        ]
         points = [route.arrival.x for route in routes if route.arrival.x is not None]
         solver = make_solver(model, batch, banded_order(model), len(points), interrupt)
         solver.space.evaluations = meter.evaluations
@@ -122,29 +127,41 @@ class Visitor(BatchFinder):
         return harvest
 
 
+def _packed(via: Sequence[Stone]) -> Floats:
+    """The stones of a route that Gmax has cut, in the form of the cut's motion."""
+    return np.concatenate([[], *([len(anchors), g, *x, *anchors.ravel()] for anchors, x, g in via)])
+
+
+def _unpacked(cut: Cut) -> list[Stone]:
+    stones, rest, n = [], cut.motion, len(cut.x)
+    while len(rest):
+        (_, g), points, rest = np.split(rest, [2, 2 + n * (1 + int(rest[0]))])
+        stones.append(Stone(points[n:].reshape(-1, n), points[:n], float(g)))
+    return stones
+
+
 def _add_legs(harvest: Harvest, batch: Batch, arrived: list[tuple[_Route, int]]) -> None:
-    """Turn routes into legs, and their stones into found vertices."""
+    """Turn routes into legs, and their stones into found vertices. A route that passes Gmax is kept whole as a cut."""
     legs: list[tuple[int, int, int, int, int, float]] = []
     stones: list[tuple[int, Stone]] = []
-    numbers: dict[str, int] = {}
+    numbers: dict[bytes, int] = {}
     first_stone = len(batch.known) + len(harvest.found)
-    for (source, side, cost, arrival), end in arrived:
-        here = source
-        for stone in arrival.via:
-            if stone.g <= batch.gmax:
-                key = json.dumps(stone.system)
-                if key not in numbers:
-                    harvest.systems.append(stone.system)
-                    numbers[key] = len(harvest.systems)
-                legs.append((here, side, first_stone + len(stones), 0, cost // (len(arrival.via) + 1), -np.inf))
-                here = first_stone + len(stones)
-                stones.append((-numbers[key], stone))
-        share = cost // (len(arrival.via) + 1)
-        if arrival.x is not None and (end == ABOVE_GMAX or arrival.peak > batch.gmax):
-            harvest.places[len(legs)] = (arrival.x, np.zeros(0))
-            legs.append((source, side, CUT_AT_GMAX, 0, share, arrival.peak))
-        else:
-            legs.append((here, side, end, 0, share, arrival.peak))
+    for (here, side, cost, arrival), end in arrived:
+        peak = max([arrival.peak, *(stone.g for stone in arrival.via)])
+        if arrival.x is not None and (end == ABOVE_GMAX or peak > batch.gmax):
+            harvest.places[len(legs)] = (arrival.x, _packed(arrival.via))
+            legs.append((here, side, CUT_AT_GMAX, 0, cost, peak))
+            continue
+        via = list(itertools.takewhile(lambda stone: stone.g <= batch.gmax, arrival.via))
+        share = cost // (len(via) + 1)
+        for stone in via:
+            if (key := stone.anchors.tobytes()) not in numbers:
+                harvest.systems.append(NewSystem(len(stone.anchors), {"anchors": stone.anchors.tolist()}))
+                numbers[key] = len(harvest.systems)
+            legs.append((here, side, first_stone + len(stones), 0, share, -np.inf))
+            here = first_stone + len(stones)
+            stones.append((-numbers[key], stone))
+        legs.append((here, side, end, 0, cost - share * len(via), arrival.peak))
     harvest.legs = LegTable.of(legs)
     if stones:
         found, count = harvest.found, len(stones)

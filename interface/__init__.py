@@ -1,18 +1,20 @@
 """Find all the zeros of a nonlinear system, or all the stationary points of an objective.
 
-What this module exports is public, and stays. Its submodules are not.
+What this module exports is public, and stays. Its submodules are not, except for `methods`.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from zeroscape import methods
     from zeroscape.engine.finders.plugin import Finder, Task
     from zeroscape.engine.policies import Offer, Policy
     from zeroscape.exploring import explore
     from zeroscape.graph import Graph, open
     from zeroscape.graphstore.records import GraphError
     from zeroscape.loading import load
+    from zeroscape.minimizing import minimize
     from zeroscape.problems.errors import InputError
     from zeroscape.problems.problem import Problem
     from zeroscape.results import Zeros
@@ -32,6 +34,8 @@ __all__ = [
     "check",
     "explore",
     "load",
+    "methods",
+    "minimize",
     "open",
     "prove",
 ]
@@ -50,12 +54,15 @@ _HOMES = {
     "check": "verifying",
     "explore": "exploring",
     "load": "loading",
+    "minimize": "minimizing",
     "open": "graph",
     "prove": "verifying",
 }
 
 
 def __getattr__(name: str) -> Any:
+    if name == "methods":
+        return import_module("zeroscape.methods")
     if name not in _HOMES:
         raise AttributeError(f"module 'zeroscape' has no attribute {name!r}")
     return getattr(import_module(f"zeroscape.{_HOMES[name]}"), name)

@@ -1,0 +1,179 @@
+"""`minimize`: the lowest point of a box by exploring it, or a minimum by one of the published methods."""
+
+import inspect
+import os
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from zeroscape import methods
+from zeroscape.conventions import (
+    Stopped,
+    Watcher,
+    as_vector,
+    multipliers_at,
+    refuse_beside_problem,
+    refuse_unknown,
+    require_inside,
+    require_objective,
+    result_of,
+)
+from zeroscape.engine.interrupts import Interrupts
+from zeroscape.engine.meter import UNLIMITED, Halt, Meter
+from zeroscape.engine.methods.landscape import Metered
+from zeroscape.engine.methods.lowest import Lowest
+from zeroscape.engine.methods.outcome import Outcome, Reason
+from zeroscape.engine.settings import positive, whole
+from zeroscape.engine.stopping import Pace
+from zeroscape.exploring import Location, explore
+from zeroscape.graph import Graph
+from zeroscape.loading import load
+from zeroscape.problems.compiled import CompiledModel
+from zeroscape.problems.errors import InputError, quoted, suggestion
+from zeroscape.problems.model import Model
+from zeroscape.problems.problem import Problem, definition_of, model_of
+
+LOCAL: dict[str, Callable[..., OptimizeResult]] = {
+    "goldstein-price": methods.goldstein_price,
+    "dissipation": methods.dissipation,
+    "conservation": methods.conservation,
+    "dfpm": methods.dfpm,
+}
+BLACK_BOX_EXPLORING = 5000  # evaluations for each variable
+EXPLORING_SHARE = 0.25  # of a budget
+MOST_ZEROS = 20_000  # beyond them, storing costs more than it tells
+
+
+def _exploring_cost(model: Model) -> float:
+    """What the graph may cost: no more than the dry spell that would end a search for all the zeros."""
+    return min(Pace(model).patience, np.inf if isinstance(model, CompiledModel) else BLACK_BOX_EXPLORING * model.n)
+
+
+def _take_from(graph: Graph, lowest: Lowest) -> None:
+    """The graph's minima are confirmed already. Its lowest other points may slope down to a face."""
+    minima = graph.zeros(index=0)
+    lowest.adopt(minima.x, minima.g)
+    for x in (*graph.zeros().x[:1], *graph.singular().x):
+        lowest.descend_from(x)
+
+
+def _by_exploring(
+    problem: Problem,
+    x0: ArrayLike | None,
+    callback: Callable[..., Any] | None,
+    *,
+    db: Location | None = None,
+    gmax: float | None = None,
+    finders: str | Sequence[Any] | None = None,
+    seed: int = 0,
+    effort: float = 1.0,
+    max_evals: int | None = None,
+    max_seconds: float | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> OptimizeResult:
+    require_objective(problem, "explore")
+    model, began = model_of(problem), time.perf_counter()
+    limit, seconds = whole(max_evals, "max_evals", 2) or UNLIMITED, positive(max_seconds, "max_seconds")
+    effort, rng = positive(effort, "effort") or 1.0, np.random.default_rng(whole(seed, "seed", 0) or 0)
+    meter = Meter(model)
+    landscape = Metered(meter)
+    starts = [] if x0 is None else [require_inside(as_vector(x0, "the start", model.n), *problem.bounds.T)]
+    watch = Watcher(callback, landscape, model.box.lower)
+    graph = explore(
+        problem,
+        db,
+        gmax=gmax,
+        policy="lowest-first",
+        finders=finders,
+        seed=seed,
+        effort=effort,
+        max_evals=int(min(EXPLORING_SHARE * limit, effort * _exploring_cost(model))),
+        max_seconds=seconds and EXPLORING_SHARE * seconds,
+        max_zeros=max(1, int(MOST_ZEROS * effort)),
+        workers=workers,
+        progress=progress,
+    )
+    run = graph.runs()[-1]
+    lowest, cause, extra = Lowest(landscape, model.box, rng, effort, watch), None, {}
+    with Interrupts(seconds and max(seconds - (time.perf_counter() - began), seconds / 10)) as interrupts:
+        meter.limit, meter.interrupt = limit - run["evaluations"], interrupts.flag
+        if run["stopped"] == "interrupted":
+            interrupts.stop("interrupted")
+        try:
+            with np.errstate(all="ignore"):
+                _take_from(graph, lowest)
+                lowest.search(starts, meter.limit - meter.evaluations)
+                if lowest.best.converged and landscape.constraint_count:
+                    extra["multipliers"] = multipliers_at(landscape, lowest.best.x)
+        except Halt:
+            cause = Reason.INTERRUPTED if interrupts.reason == "interrupted" else Reason.BUDGET
+        except Stopped:
+            cause = Reason.STOPPED
+    end = Outcome(lowest.best.x, cause or lowest.best.reason)
+    result = result_of(landscape, end, lowest.value, problem.names, "Converged to the lowest point found.")
+    order = np.argsort(lowest.heights, kind="stable")
+    result.update(
+        extra,
+        nit=watch.count,
+        nfev=run["evaluations"] + meter.evaluations,
+        njev=0,
+        nhev=0,
+        xl=np.reshape(lowest.minima, (-1, model.n))[order],
+        funl=np.array(lowest.heights)[order],
+        graph=graph,
+    )
+    return result
+
+
+def _options_of(function: Callable[..., Any]) -> list[str]:
+    parameters = inspect.signature(function).parameters.values()
+    return [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+
+
+def minimize(
+    fun: Callable[..., Any] | Problem | Location,
+    bounds: Any = None,
+    *,
+    x0: ArrayLike | None = None,
+    method: str = "explore",
+    args: Any = (),
+    jac: Callable[..., Any] | bool | None = None,
+    hess: Callable[..., Any] | None = None,
+    constraints: Any = None,
+    callback: Callable[..., Any] | None = None,
+    **options: Any,
+) -> OptimizeResult:
+    """The lowest point of an objective in a closed box, even if it lies on the boundary.
+
+    `fun`: a function with `bounds`, `args`, `jac`, `hess` and equality `constraints` as in SciPy; or a `Problem`, or
+    whatever `load` takes. `x0`: a point to start from. `callback`: as in SciPy; it sees each new best point.
+    `method`: "explore", or "goldstein-price", "dissipation", "conservation" or "dfpm" from `zeroscape.methods`,
+    whose keywords are then the `options`. Those of "explore" are `db`, `gmax`, `finders`, `seed`, `effort`,
+    `max_evals`, `max_seconds`, `workers` and `progress`.
+
+    In the result, `reason` names how it ended, and `active_mask` is -1 or 1 for a variable on its lower or upper
+    bound. From "explore", `xl` and `funl` are the local minima found, lowest first, and `graph` is the graph.
+    """
+    names = ["explore", *LOCAL]
+    if method not in names:
+        cure = f"{suggestion(str(method), names)} Choose from {', '.join(names)}."
+        raise InputError(f"unknown method {quoted(method)}.{cure}")
+    refuse_unknown(method, options, {*_options_of(LOCAL.get(method, _by_exploring)), "max_evals"})
+    arguments = {"bounds": bounds, "args": args, "jac": jac, "hess": hess, "constraints": constraints}
+    if isinstance(fun, str | os.PathLike):
+        fun = load(fun)
+    if isinstance(fun, Problem):
+        refuse_beside_problem(arguments)
+    elif method == "explore":
+        fun = Problem(objective=fun, **arguments)
+    else:
+        return LOCAL[method](fun, x0, callback=callback, **arguments, **options)
+    if method == "explore":
+        return _by_exploring(fun, x0, callback, **options)
+    solves = method == "dfpm" and not definition_of(fun).is_objective
+    return (methods.dfpm_root if solves else LOCAL[method])(fun, x0, callback=callback, **options)

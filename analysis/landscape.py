@@ -17,6 +17,7 @@ CONTOURS = 22
 MOST_FLOWS = 3000
 MOST_HIGHER_DESCENTS = 120
 MOST_SEARCH_CURVES = 24
+MOST_JUMPS = 40
 CROWD = 40  # zeros: with more, only the flows are drawn if there are any
 HUDDLE = 0.02  # of the box's width: zeros that all lie this close together are zoomed in on
 _SHADES = LinearSegmentedColormap.from_list("depth", ["#6f9fc8", "#a9cbdc", "#dfeae0", "#f8f1dc", "#fffdf8"])
@@ -113,6 +114,20 @@ def _draw_curves(
     return np.concatenate(ends)
 
 
+def _draw_jumps(ax: Axes, reader: Reader, network: Network, gmax: float | None, points: Floats) -> Ints:
+    """Draw the first few one-way edges that follow no path, as straight arrows. Returns the rows of their ends."""
+    edges = reader.edges(gmax)
+    jumps = np.flatnonzero(network.lanes_where(lambda lane: not (lane.continuous or lane.two_way))[edges.lane])
+    ends = np.column_stack([edges.source, edges.target])[jumps[:MOST_JUMPS]] - 1
+    arrow = {"arrowstyle": "-|>", "color": INK, "linewidth": 0.7, "alpha": 0.6, "shrinkA": 4, "shrinkB": 4}
+    for source, target in points[ends]:
+        ax.annotate("", target, source, arrowprops=arrow, zorder=2)
+    if len(jumps):
+        note = f" ({len(ends):,} of {len(jumps):,})" * (len(ends) < len(jumps))
+        ax.plot([], [], color=INK, linewidth=0.7, alpha=0.6, marker=">", markersize=4, label="jumps" + note)
+    return ends.ravel()
+
+
 def landscape(
     ax: Axes, reader: Reader, gmax: float | None, terrain: Terrain | None, plane: Sequence[int] | None
 ) -> None:
@@ -138,6 +153,7 @@ def landscape(
             turned = terrain._replace(height=lambda point: terrain.height(matrix @ point))
             _draw_contours(ax, turned, window[plane], int(visible.sum()), gmax)
         visible[_draw_curves(ax, reader, terrain, network, gmax, flat)] = True
+    visible[_draw_jumps(ax, reader, network, gmax, points)] = True
     draw_vertices(ax, points[visible], network.layers("index")[visible], network.vertices.id[visible])
     if singular:
         ax.scatter(crosses[:, 0], crosses[:, 1], marker="x", c=INK, zorder=4, label="singular")

@@ -227,8 +227,7 @@ class Explorer:
         arm.cost += cost
         self._progress.spend(0 if arm.kind.late else cost, found=False)
         return next(
-            (offer for offer in self._agenda.adopt(arm, tracks) if offer._track and offer._track.has_work),
-            None,
+            (offer for offer in self._agenda.adopt(arm, tracks) if offer._track and offer._track.has_work), None
         )
 
     def _batch(self, track: Track, selection: Selection, budget: int, limit: int) -> Batch:

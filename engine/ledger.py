@@ -87,13 +87,7 @@ class Ledger:
         tracks = []
         for level, lower, upper, two_way, continuous in plan.lanes:
             lane = Lane(
-                len(self.frontier.tracks) + 1,
-                frame,
-                level,
-                systems[lower],
-                systems[upper],
-                two_way,
-                continuous,
+                len(self.frontier.tracks) + 1, frame, level, systems[lower], systems[upper], two_way, continuous
             )
             self.changes.lanes.append(lane)
             tracks.append(self.frontier.open(lane))

@@ -126,17 +126,7 @@ class Reader:
 
     def cuts(self) -> list[Cut]:
         return [
-            Cut(
-                id,
-                lane,
-                NONE if vertex is None else vertex,
-                side,
-                gmax,
-                cost,
-                peak,
-                _point(x),
-                _point(motion),
-            )
+            Cut(id, lane, NONE if vertex is None else vertex, side, gmax, cost, peak, _point(x), _point(motion))
             for id, lane, vertex, side, gmax, cost, peak, x, motion in self._execute("SELECT * FROM cuts ORDER BY id")
         ]
 

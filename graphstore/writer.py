@@ -56,14 +56,7 @@ class Writer:
         with explained(self._path), self._connection:
             self._connection.execute("BEGIN IMMEDIATE")
             head = (run.id, run.started, run.version, json.dumps(run.settings), run.gmax)
-            tail = (
-                run.evaluations,
-                run.seconds,
-                run.new_zeros,
-                run.stopped,
-                run.unseen,
-                json.dumps(run.state),
-            )
+            tail = (run.evaluations, run.seconds, run.new_zeros, run.stopped, run.unseen, json.dumps(run.state))
             self._rows("runs", [head + tail], "REPLACE")
             self._rows("frames", ((*frame[:3], json.dumps(frame.recipe)) for frame in changes.frames))
             self._rows("systems", changes.systems)

@@ -30,15 +30,7 @@ from zeroscape.problems.definition import Array, checked_gmax
 from zeroscape.problems.errors import InputError, quoted
 from zeroscape.problems.problem import Problem, definition_of
 
-__all__ = [
-    "conservation",
-    "dfpm",
-    "dfpm_root",
-    "dissipation",
-    "eigenpairs",
-    "goldstein_price",
-    "polynomial_minimum",
-]
+__all__ = ["conservation", "dfpm", "dfpm_root", "dissipation", "eigenpairs", "goldstein_price", "polynomial_minimum"]
 
 _Function = Callable[..., Any] | Problem
 _Scheme = Literal["euler", "verlet"]

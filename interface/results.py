@@ -66,11 +66,7 @@ def sorted_zeros(names: Sequence[str], chosen: Any, *columns: Any) -> Zeros:
 def zero_records(zeros: Zeros) -> list[dict[str, Any]]:
     records = []
     for k, index in enumerate(zeros.index.tolist()):
-        record = {
-            "id": int(zeros.id[k]),
-            "level": int(zeros.level[k]),
-            "index": None if index == NONE else index,
-        }
+        record = {"id": int(zeros.id[k]), "level": int(zeros.level[k]), "index": None if index == NONE else index}
         extra = {"multipliers": zeros.multipliers[k].tolist()} if zeros.multipliers.shape[1] and index != NONE else {}
         records.append(record | {"g": float(zeros.g[k]), "x": zeros.x[k].tolist()} | extra)
     return records
@@ -102,11 +98,7 @@ def _verdict(run: Run, zeros: int) -> str:
     if run.stopped == "proved":
         return f"Proved: the box holds no other zero{under}."
     if run.stopped != "saturated":
-        cause = {
-            "budget": "Its budget ran out",
-            "interrupted": "It was interrupted",
-            "failed": "It met an exception",
-        }
+        cause = {"budget": "Its budget ran out", "interrupted": "It was interrupted", "failed": "It met an exception"}
         why = cause.get(run.stopped or "", "It is still going, or was killed")
         return f"{why}; zeros may be missing. Resume it to go on."
     if not zeros:
@@ -142,10 +134,7 @@ def summary(reader: Reader) -> str:
         if run.gmax is not None and (below := reader.count_zeros(run.gmax)) < zeros:
             lines.append(f"At or below Gmax = {run.gmax:g}: {counted(below, noun)}.")
         cost = f"{counted(run.evaluations, 'evaluation')} in {run.seconds:.2f} s"
-        lines += [
-            f"Run {run.id}: {run.new_zeros:,} new, {cost}, seed {run.settings['seed']}.",
-            _verdict(run, zeros),
-        ]
+        lines += [f"Run {run.id}: {run.new_zeros:,} new, {cost}, seed {run.settings['seed']}.", _verdict(run, zeros)]
     if "formula" not in reader.document:
         lines.append("The problem is a black box: derivatives that were not given are finite differences.")
     return "\n".join(lines)

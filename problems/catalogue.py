@@ -224,12 +224,7 @@ _SINGLE: dict[str, Callable[[], Entry]] = {
         "optimisation", 9, "Himmelblau 1972", "(x^2 + y - 11)^2 + (x + y^2 - 7)^2", [-5, 5], [-5, 5]
     ),
     "six-hump-camel": lambda: _surface(
-        "optimisation",
-        15,
-        "Dixon and Szegő 1978",
-        "4*x^2 - 2.1*x^4 + x^6/3 + x*y - 4*y^2 + 4*y^4",
-        [-3, 3],
-        [-2, 2],
+        "optimisation", 15, "Dixon and Szegő 1978", "4*x^2 - 2.1*x^4 + x^6/3 + x*y - 4*y^2 + 4*y^4", [-3, 3], [-2, 2]
     ),
     "goldstein-price": lambda: _surface(
         "optimisation",

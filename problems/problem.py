@@ -10,15 +10,7 @@ from zeroscape.problems import tracing
 from zeroscape.problems.blackbox import BlackBoxModel
 from zeroscape.problems.callables import Bound, Checked, Stacked, constraint_functions, require_callable
 from zeroscape.problems.compiled import CompiledModel
-from zeroscape.problems.definition import (
-    Array,
-    Box,
-    Definition,
-    Formula,
-    Functions,
-    check_square,
-    checked_gmax,
-)
+from zeroscape.problems.definition import Array, Box, Definition, Formula, Functions, check_square, checked_gmax
 from zeroscape.problems.errors import InputError, counted, quoted
 from zeroscape.problems.model import Model
 

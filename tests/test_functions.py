@@ -73,8 +73,7 @@ def test_ordinary_numpy_is_traced(function):
 
 
 @pytest.mark.parametrize(
-    "function",
-    [opaque, lambda x: x if x[0] > 0 else -x, lambda x: np.maximum(x, 0), lambda x: x + (x.dtype == float)],
+    "function", [opaque, lambda x: x if x[0] > 0 else -x, lambda x: np.maximum(x, 0), lambda x: x + (x.dtype == float)]
 )
 def test_what_cannot_be_traced_faithfully_is_a_black_box(function):
     problem = zs.Problem(equations=function, bounds=SQUARE)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from helpers import TANG_ROOTS, assert_same_points, contents, tang_height, tang_points
+from matplotlib.figure import Figure
 
 import zeroscape as zs
 
@@ -49,3 +50,11 @@ def test_a_problem_of_the_wrong_kind_is_refused(finder, problem, words, db):
     with pytest.raises(zs.InputError, match=words):
         zs.explore(problem, db, finders=finder)
     assert not db.exists()
+
+
+def test_the_landscape_shows_a_route_as_arrows():
+    graph = zs.explore("goldstein-price", finders="goldstein-price", max_evals=8000)
+    ax = graph.plot(ax=Figure().subplots())
+    arrows = {(tuple(text.xyann), tuple(text.xy)) for text in ax.texts if getattr(text, "arrow_patch", None)}
+    view = graph.to_networkx()
+    assert arrows and arrows <= {(view.nodes[u]["x"], view.nodes[v]["x"]) for u, v in view.edges()}

@@ -55,12 +55,7 @@ def _tasks(batch: Batch, order: Order, n: int) -> Legs:
     tasks = Legs(n, cuts + 2 * len(batch.rows), cuts)
     tasks.count = tasks.capacity
     for k, cut in enumerate(batch.cuts):
-        tasks.source[k], tasks.side[k], tasks.cost[k], tasks.peak[k] = (
-            cut.vertex,
-            cut.side,
-            cut.cost,
-            cut.peak,
-        )
+        tasks.source[k], tasks.side[k], tasks.cost[k], tasks.peak[k] = (cut.vertex, cut.side, cut.cost, cut.peak)
         if len(cut.motion):
             tasks.place[k], tasks.z[k], tasks.motion[k] = k, cut.x[order.variables], cut.motion
     tasks.source[cuts:] = np.repeat(batch.rows, 2)

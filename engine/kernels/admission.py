@@ -12,15 +12,7 @@ import math
 
 from zeroscape.engine.kernels.reasons import ABOVE_GMAX, DIVERGED, HALTED, LEFT_BOX, SINGULAR, UNDEFINED
 from zeroscape.engine.kernels.solver import Solver, aim, evaluate_trial, newton_step, span
-from zeroscape.engine.kernels.space import (
-    PLAIN,
-    clamp,
-    copy,
-    evaluate,
-    largest,
-    locate,
-    solve,
-)
+from zeroscape.engine.kernels.space import PLAIN, clamp, copy, evaluate, largest, locate, solve
 from zeroscape.engine.kernels.structs import kernel, shifted
 from zeroscape.engine.kernels.table import RESOLUTION, SAME, USUAL_RADIUS, add, find
 

@@ -7,27 +7,11 @@ coordinate passes its pin. Both are located on cubics through the step's ends, a
 import math
 
 from zeroscape.engine.kernels.cubic import Cubic, crossing, hermite, turning_point, value_at
-from zeroscape.engine.kernels.legs import (
-    CUT_AT_GMAX,
-    DONE,
-    ONWARD,
-    PAUSED,
-    Tracer,
-    arrive,
-)
+from zeroscape.engine.kernels.legs import CUT_AT_GMAX, DONE, ONWARD, PAUSED, Tracer, arrive
 from zeroscape.engine.kernels.newton import converge
-from zeroscape.engine.kernels.reasons import (
-    ABOVE_GMAX,
-    HALTED,
-    LEFT_BOX,
-    STALLED,
-)
+from zeroscape.engine.kernels.reasons import ABOVE_GMAX, HALTED, LEFT_BOX, STALLED
 from zeroscape.engine.kernels.space import copy, length
-from zeroscape.engine.kernels.stepper import (
-    Stepper,
-    from_chart,
-    to_chart,
-)
+from zeroscape.engine.kernels.stepper import Stepper, from_chart, to_chart
 from zeroscape.engine.kernels.structs import kernel
 
 NEAR_MISS = 0.1  # of the watched equation's size: a dip this close to zero may hide two zeros, or a double one

@@ -10,12 +10,7 @@ Cubic = tuple[float, float, float, float]  # coefficients, from the constant up
 @kernel
 def hermite(start: float, start_slope: float, end: float, end_slope: float) -> Cubic:
     rise = end - start
-    return (
-        start,
-        start_slope,
-        3.0 * rise - 2.0 * start_slope - end_slope,
-        start_slope + end_slope - 2.0 * rise,
-    )
+    return (start, start_slope, 3.0 * rise - 2.0 * start_slope - end_slope, start_slope + end_slope - 2.0 * rise)
 
 
 @kernel

@@ -8,14 +8,9 @@ import math
 
 import numpy as np
 
-from zeroscape.engine.kernels.reasons import (
-    MERGED,
-)
+from zeroscape.engine.kernels.reasons import MERGED
 from zeroscape.engine.kernels.solver import Solver
-from zeroscape.engine.kernels.stepper import (
-    Stepper,
-    from_chart,
-)
+from zeroscape.engine.kernels.stepper import Stepper, from_chart
 from zeroscape.engine.kernels.structs import Floats, Ints, Struct, kernel, shifted
 
 FRESH, CUT = 1, 4  # bits of a vertex's positive half; the negative half's are twice these

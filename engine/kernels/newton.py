@@ -9,17 +9,7 @@ import math
 from zeroscape.engine.kernels.admission import CONVERGED, RADII, admit, is_regular
 from zeroscape.engine.kernels.reasons import DIVERGED, HALTED, SINGULAR, UNDEFINED
 from zeroscape.engine.kernels.solver import MAX_SUSPECTS, Solver, aim, evaluate_trial, newton_step
-from zeroscape.engine.kernels.space import (
-    ESTIMATE,
-    EXACT,
-    PLAIN,
-    clamp,
-    copy,
-    evaluate,
-    largest,
-    locate,
-    solve,
-)
+from zeroscape.engine.kernels.space import ESTIMATE, EXACT, PLAIN, clamp, copy, evaluate, largest, locate, solve
 from zeroscape.engine.kernels.structs import Floats, Ints, Shared, Struct, call_shared, entry, kernel, shifted
 from zeroscape.engine.kernels.table import LANDED, USUAL_RADIUS, find
 

@@ -2,16 +2,7 @@
 
 import numpy as np
 
-from zeroscape.engine.kernels.space import (
-    ESTIMATE,
-    Space,
-    clamp,
-    copy,
-    evaluate,
-    factorize,
-    largest,
-    solve,
-)
+from zeroscape.engine.kernels.space import ESTIMATE, Space, clamp, copy, evaluate, factorize, largest, solve
 from zeroscape.engine.kernels.structs import Floats, Ints, Struct, kernel
 from zeroscape.engine.kernels.table import Table, reach
 

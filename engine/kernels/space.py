@@ -84,14 +84,7 @@ class Space(Struct):
         self.rows = np.argsort(order.equations)[model.rows]
         self.columns = np.argsort(order.variables)[model.columns]
         margin = np.where(wraps, np.inf, model.margin * box.width)
-        geometry = (
-            box.lower,
-            box.upper,
-            box.lower - margin,
-            box.upper + margin,
-            box.unit,
-            box.width * wraps,
-        )
+        geometry = (box.lower, box.upper, box.lower - margin, box.upper + margin, box.unit, box.width * wraps)
         self.lower, self.upper, self.floor, self.ceiling, self.unit, self.period = np.array(geometry)[
             :, order.variables
         ]

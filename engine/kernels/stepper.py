@@ -156,11 +156,7 @@ def correct(stepper: Stepper, point: Point, heading: Floats, jacobian: int) -> b
 def reverse(stepper: Stepper, point: Point) -> None:
     for i in range(stepper.m):
         point.tangent[i] = -point.tangent[i]
-    point.watched_slope, point.g_slope, point.orientation = (
-        -point.watched_slope,
-        -point.g_slope,
-        -point.orientation,
-    )
+    point.watched_slope, point.g_slope, point.orientation = (-point.watched_slope, -point.g_slope, -point.orientation)
 
 
 @kernel

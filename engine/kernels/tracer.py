@@ -21,24 +21,9 @@ from zeroscape.engine.kernels.legs import (
     record,
     record_cut,
 )
-from zeroscape.engine.kernels.reasons import (
-    CLOSED,
-    HALTED,
-    LEFT_BOX,
-    STALLED,
-    TOO_LONG,
-    UNDEFINED,
-)
+from zeroscape.engine.kernels.reasons import CLOSED, HALTED, LEFT_BOX, STALLED, TOO_LONG, UNDEFINED
 from zeroscape.engine.kernels.space import EXACT, copy, dot, length
-from zeroscape.engine.kernels.stepper import (
-    HOPPED,
-    LIMITED,
-    advance,
-    correct,
-    from_chart,
-    reverse,
-    to_chart,
-)
+from zeroscape.engine.kernels.stepper import HOPPED, LIMITED, advance, correct, from_chart, reverse, to_chart
 from zeroscape.engine.kernels.structs import Floats, entry, kernel, shifted
 
 MAX_LEG_STEPS = 5000
@@ -141,12 +126,7 @@ def _set_out(tracer: Tracer, heading: Floats) -> bool:
 @kernel
 def _leave_vertex(tracer: Tracer, row: int, side: int) -> bool:
     """Make a vertex the base. Returns whether the curve can be walked."""
-    stepper, space, table, last = (
-        tracer.stepper,
-        tracer.solver.space,
-        tracer.solver.table,
-        tracer.stepper.m - 1,
-    )
+    stepper, space, table, last = (tracer.stepper, tracer.solver.space, tracer.solver.table, tracer.stepper.m - 1)
     begin_leg(tracer, row, side)
     for i in range(space.n):
         stepper.z[i] = table.x[row * space.n + space.variables[i]]
@@ -159,10 +139,7 @@ def _leave_vertex(tracer: Tracer, row: int, side: int) -> bool:
     if side < 0:
         reverse(stepper, stepper.base)
     if is_upper:
-        tracer.watched_side, tracer.pin_cell = (
-            math.copysign(1.0, stepper.base.watched),
-            0.0 if side > 0 else -1.0,
-        )
+        tracer.watched_side, tracer.pin_cell = (math.copysign(1.0, stepper.base.watched), 0.0 if side > 0 else -1.0)
     else:
         tracer.watched_side, stepper.base.watched = side, 0.0
         tracer.pin_cell = pin_cell_of(tracer, stepper.base.u[last])

@@ -90,12 +90,7 @@ class Particle:
 
 
 def dissipate(
-    field: Field,
-    x: Array,
-    max_steps: int,
-    step: float | None = None,
-    verlet: bool = False,
-    watch: Watch = unwatched,
+    field: Field, x: Array, max_steps: int, step: float | None = None, verlet: bool = False, watch: Watch = unwatched
 ) -> Outcome:
     particle = Particle(field, x, step, verlet, elastic=False)
     if not particle.here.is_defined:

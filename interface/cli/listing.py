@@ -50,18 +50,7 @@ def runs(db: Db, json: Json = False) -> None:
     if json:
         print_json(records)
         return
-    keys = [
-        "id",
-        "started",
-        "gmax",
-        "policy",
-        "finders",
-        "seed",
-        "evaluations",
-        "seconds",
-        "new_zeros",
-        "stopped",
-    ]
+    keys = ["id", "started", "gmax", "policy", "finders", "seed", "evaluations", "seconds", "new_zeros", "stopped"]
     shown = [run | {"finders": ",".join(run["finders"]), "seconds": round(run["seconds"], 2)} for run in records]
     print(text_table(keys, ([run[key] for key in keys] for run in shown), left=True))
 
@@ -89,11 +78,7 @@ def problems(json: Json = False) -> None:
         return
     keys = ["name", "field", "kind", "n", "zeros", "count_source"]
     print(
-        text_table(
-            [*keys[:-1], "the count's source"],
-            ([record[key] for key in keys] for record in records),
-            left=True,
-        )
+        text_table([*keys[:-1], "the count's source"], ([record[key] for key in keys] for record in records), left=True)
     )
     print("\nThe last seven take other sizes too, as in katsura-6.")
 

@@ -118,7 +118,7 @@ class Examination:
         has_underflowed = ((self._around > 0) & (self._around < UNDERFLOW)).any() or not self._around.any()
         if has_underflowed and len(self._meter.model.rows):
             return None
-        x = self._settle(self._box.confine(self._start))
+        x = self._settle(self._start)
         # A limit of zeros at a hole of the domain, as of x log x at 0, is none.
         snapped = self._box.confine(np.where(np.abs(x) < 10 * GRAIN * self._box.unit, 0.0, x))
         if not np.isfinite(self._meter.residual(snapped)).all():
@@ -141,7 +141,28 @@ class Examination:
         return SingularZero(x, 0, min(max(10 * reach, 10 * EXTENTS[0]), EXTENTS[-1]))
 
 
+def _approach(meter: Meter, x: Floats) -> Floats:
+    """Newton's steps towards a zero of multiplicity m shrink by 1 - 1/m, so their sum can be taken at once (Aitken)."""
+    box, best, least, previous, failures = meter.box, x, np.inf, 0 * x, 0
+    for _ in range(MAX_ITERATIONS):
+        f, jacobian = meter.linearize(x)
+        matrix = jacobian * box.size_at(x)
+        scale = np.abs(matrix).max(axis=1) + np.finfo(float).tiny
+        if not np.isfinite(f / scale).all() or not np.isfinite(matrix).all():
+            break
+        step = np.linalg.lstsq(matrix / scale[:, None], -f / scale, rcond=1e-13)[0]
+        length = np.linalg.norm(step)
+        best, least, failures = (x, length, 0) if length < least else (best, least, failures + 1)
+        if failures > 3 or length < 1e-16:
+            break
+        ratio = step @ previous / (previous @ previous)
+        is_steady = 0.4 < ratio < 1 and length < 1.001 * ratio * np.linalg.norm(previous)
+        previous = 0 * step if is_steady else step
+        x = box.confine(x + step / (1 - ratio if is_steady else 1) * box.size_at(x))
+    return best
+
+
 def examine(meter: Meter, x: Floats) -> SingularZero | None:
     """The singular zero at or beside `x`, or None if there is none."""
     with np.errstate(all="ignore"):
-        return Examination(meter, x).verdict()
+        return Examination(meter, _approach(meter, meter.box.confine(x))).verdict()

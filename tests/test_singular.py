@@ -8,8 +8,9 @@ SQUARE = {"x": (-2, 2), "y": (-2, 2)}
 
 
 @pytest.mark.parametrize("power", [2, 3, 4, 7, 12, 40])
-def test_a_multiple_zero_is_reported_once(system, power):
-    graph = zs.explore(system(f"(x - 0.3)^{power}*(x + 1)", "y = x^2", **SQUARE), effort=0.2)
+@pytest.mark.parametrize("finders", [None, "ladder,multistart"])
+def test_a_multiple_zero_is_reported_once(system, power, finders):
+    graph = zs.explore(system(f"(x - 0.3)^{power}*(x + 1)", "y = x^2", **SQUARE), finders=finders, effort=0.2)
     assert_same_points(graph.zeros().x, [[-1, 1]])
     assert_same_points(graph.singular().x, [[0.3, 0.09]], 1e-6)
     assert graph.singular().dimension.tolist() == [0]

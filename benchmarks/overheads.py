@@ -17,6 +17,7 @@ EXPLORE = [sys.executable, "-m", "zeroscape", "explore", NAME]
 
 def process_seconds(arguments: list[str], **environment: str) -> float:
     start = time.perf_counter()
+    environment |= {"PYTHONDONTWRITEBYTECODE": ""}  # an installed package has its bytecode
     subprocess.run(arguments, check=True, capture_output=True, env=os.environ | environment)
     return time.perf_counter() - start
 

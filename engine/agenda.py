@@ -64,7 +64,8 @@ class Agenda:
 
     def finishing(self) -> list[Offer]:
         """The cuts that a raised Gmax has freed and one frame of each due kind; after those, the late finders."""
-        return self._owed(late=False) or self._owed(late=True)
+        owed = [offer for offer in self._owed(late=False) if not (offer._track and offer._track.in_flight)]
+        return owed or self._owed(late=True)
 
     def _renew_broken_ladder(self, arm: Arm) -> None:
         """A random frame may miss the box, or the zeros. Try a few, for one that leads from the top to level 0."""

@@ -19,7 +19,7 @@ from zeroscape.engine.interrupts import Interrupts
 from zeroscape.engine.ledger import Ledger
 from zeroscape.engine.meter import UNLIMITED, Halt, Meter
 from zeroscape.engine.policies import Arm, Offer
-from zeroscape.engine.proving import MOST_EVALUATIONS_A_BOX, Proof
+from zeroscape.engine.proving import MOST_EVALUATIONS_A_BOX, NANOSECONDS_OF_WORK, Proof
 from zeroscape.engine.selection import Selection, select
 from zeroscape.engine.settings import Settings
 from zeroscape.engine.stopping import Pace, Progress, as_limit, unseen
@@ -30,6 +30,7 @@ from zeroscape.problems.errors import InputError
 from zeroscape.problems.model import Model
 
 COMMIT_SECONDS = 1.0
+COMMIT_EDGES = 25_000  # a longer commit would outlast the batches in flight, and leave the workers idle
 OVERRUN = 1000  # evaluations of F and J that a batch may need, past its budget, to reach a place to pause
 CONTINUUM_PATIENCE = 0.1
 
@@ -72,12 +73,13 @@ class Explorer:
             self._commit()
             while True:
                 self._check_budgets()
-                while len(self._flights) < self._pace.window(self._progress.spent) and self._dispatch():
+                while len(self._flights) < self._window and self._dispatch():
                     pass
                 if not self._flights:
                     break
                 self._collect()
-                if time.perf_counter() - self._committed > COMMIT_SECONDS:
+                is_late = time.perf_counter() - self._committed > COMMIT_SECONDS
+                if is_late or sum(len(edges.id) for edges in self._ledger.changes.edges) > COMMIT_EDGES:
                     self._commit()
                 self._report(self._ledger)
         except KeyboardInterrupt:  # a second Ctrl-C may have cut a merge in half, so only the last commit holds
@@ -114,6 +116,11 @@ class Explorer:
                 self._interrupts.stop("budget")
         except BaseException as error:
             self._fail(error)
+
+    @property
+    def _window(self) -> int:
+        proving = self._progress.proof_work * NANOSECONDS_OF_WORK / self._pace.nanoseconds
+        return self._pace.window(self._progress.spent + proving)
 
     @property
     def _allowance(self) -> int:
@@ -156,11 +163,7 @@ class Explorer:
         if self._interrupts.reason or self._progress.finished:
             return False
         proof, price = self._proof, self._model.prices[1]
-        if (
-            proof
-            and proof.is_due(self._progress, self._pace.nanoseconds, self._suspects.has_continuum)
-            and self._send_proof(proof)
-        ):
+        if proof and self._send_proof(proof):
             return True
         budget = self._pace.budget(self._progress.spent)
         limit = self._limit(budget + max(budget, self._overrun), price)
@@ -198,13 +201,14 @@ class Explorer:
         return True
 
     def _send_proof(self, proof: Proof) -> bool:
-        step, rows = proof.next_step()
-        if (limit := self._limit(MOST_EVALUATIONS_A_BOX + step.work // 20, MOST_EVALUATIONS_A_BOX + 1)) is None:
+        if not proof.is_due(self._progress, self._pace.nanoseconds, self._suspects.has_continuum):
+            return False
+        if (limit := self._limit(MOST_EVALUATIONS_A_BOX + proof.next_work // 20, MOST_EVALUATIONS_A_BOX + 1)) is None:
             return False
         arm = Arm(proof.finder, Kind("proof"))
         if proof.track is None:
             [proof.track] = self._ledger.open_frame(arm.finder.name, arm.kind.name, FramePlan({}, [LanePlan()]))
-        known = self._ledger.atlas.members(PROBLEM)
+        known, (step, rows) = self._ledger.atlas.members(PROBLEM), proof.lend()
         selection = Selection(known, np.zeros_like(known), rows, [])
         batch = self._batch(proof.track, selection, limit, limit)
         batch.proof = step
@@ -260,16 +264,16 @@ class Explorer:
         with self._guarded():
             harvest = pending.harvest()
         track.land(selection.tasks)
-        if harvest is None:
-            return
-        if self._wanted <= 0:  # one worker would not have run this batch at all
-            ledger.charge(track.lane, harvest.evaluations)
+        if harvest is None or self._wanted <= 0:  # one worker would not have run such a batch at all
+            ledger.charge(track.lane, harvest.evaluations if harvest else 0)
+            if self._proof and track is self._proof.track:
+                self._proof.take_back()
             return
         if harvest.failure:
             self._fail(harvest.failure)
         spent, zeros = ledger.run.evaluations, ledger.zero_count
         ledger.merge(track, selection.known, selection.cuts, harvest)
-        found = ledger.zero_count > zeros
+        found, were_all_new = ledger.zero_count > zeros, ledger.zero_count - zeros == len(harvest.found)
         if len(harvest.suspects):
             meter = Meter(self._model, self._allowance, self._interrupts.flag)
             with self._guarded():
@@ -280,7 +284,7 @@ class Explorer:
         arm.zeros += ledger.zero_count - zeros
         self._progress.spend(0 if arm.kind.late or harvest.proof else cost, found)
         if self._proof and harvest.proof:
-            self._proof.merge(harvest.proof, selection.tasks)
+            self._proof.merge(harvest.proof, were_all_new)
             self._progress.proof_work += harvest.proof.work
         if harvest.halted and not self._flights and self._allowance < self._overrun:
             self._interrupts.stop("budget")

@@ -5,6 +5,8 @@ places. The proof is complete under a Gmax when none of the last three reaches d
 below it has a certificate.
 """
 
+from collections import deque
+
 import numpy as np
 
 from zeroscape.engine.kernels.structs import Floats, Ints
@@ -22,7 +24,9 @@ SHARE_WHILE_FRUITFUL = 0.08  # of the search's cost
 SHARE_WHILE_QUIET = 2.0  # of the cost of a dry spell
 NANOSECONDS_OF_WORK = 4.0  # nominal, for one interval instruction
 FIRST_WORK, MOST_WORK = 200_000, 8_000_000  # in a batch
-BOXES_A_BATCH = 2048
+BOXES_A_BATCH = CERTIFICATES_A_BATCH = 2048
+MOST_IN_FLIGHT = 8
+LEAST_TO_SHARE = 8  # waiting boxes: fewer go to one batch together
 MOST_EVALUATIONS_A_BOX = 2000
 SECONDS_ALONE = 60.0  # times the effort: the budget of a proof that has no search beside it, and was given none
 
@@ -54,56 +58,89 @@ class Proof:
             boxes, is_place = np.array([[*low, *high, -np.inf]]), np.array([False])
         is_above = ~is_place & (boxes[:, -1] > self._gmax)
         self._waiting, self._places = boxes[~is_place & ~is_above], boxes[is_place]
+        self._lent: deque[tuple[ProofStep, Ints]] = deque()  # to the batches in flight, in their order
         self._above = [boxes[is_above]]
-        self._certified = set((reader.certificates().vertex - 1).tolist())
-        self._tried = self._certified.copy()
         self._is_saved = False
-        self._untried_at: tuple[int, Ints] = (-1, np.zeros(0, np.int64))
+        self._sought = np.zeros(len(ledger.atlas), bool)  # by row: whether a certificate was, or is being, sought
+        self._sought[reader.certificates().vertex - 1] = True
+        self._has_failure = False  # of a zero to be certified
 
-    def _untried(self) -> Ints:
-        """The rows of the zeros that no certificate has been sought for."""
-        if self._untried_at[0] != (stamp := self._ledger.zero_count + len(self._tried)):
-            rows = self._ledger.atlas.zeros(self._gmax)
-            self._untried_at = stamp, rows[~np.isin(rows, list(self._tried))]
-        return self._untried_at[1]
+    def _unsought(self) -> Ints:
+        atlas = self._ledger.atlas
+        self._sought = np.pad(self._sought, (0, len(atlas) - len(self._sought)))
+        rows = atlas.zeros(self._gmax)
+        return rows[~self._sought[rows]]
+
+    def _has_spare_work(self) -> bool:
+        return len(self._waiting) > 0 or len(self._unsought()) > 0
 
     @property
     def has_work(self) -> bool:
-        return len(self._waiting) > 0 or len(self._untried()) > 0
+        return len(self._lent) > 0 or self._has_spare_work()
 
     @property
     def is_complete(self) -> bool:
-        if self.has_work or (self._places[:, -1] <= self._gmax).any():
-            return False
-        return not (self._ledger.atlas.table.g[list(self._tried - self._certified)] <= self._gmax).any()
+        return not (self.has_work or self._has_failure or (self._places[:, -1] <= self._gmax).any())
+
+    @property
+    def _is_swept(self) -> bool:
+        """Whether no box waits, here or in a batch."""
+        return not len(self._waiting) and not any(len(step.waiting) for step, _ in self._lent)
 
     def is_due(self, progress: Progress, nanoseconds_each: float, has_continuum: bool) -> bool:
         """Whether it has had less than its share of the current search."""
-        if not self.has_work or (self.track and self.track.in_flight):
+        if len(self._lent) >= MOST_IN_FLIGHT or not self._has_spare_work():
             return False
-        if self.is_alone or not len(self._waiting):
+        if self.is_alone or self._is_swept:
             return True
+        if not len(self._waiting):
+            return False
         if len(self._places) and has_continuum:
             return False
         dry = max(0.0, progress.quiet - 0.25 * progress.fruitful)
         share = SHARE_WHILE_FRUITFUL * progress.spent + SHARE_WHILE_QUIET * dry
-        return (progress.proof_work + FIRST_WORK) * NANOSECONDS_OF_WORK < share * nanoseconds_each
+        promised = sum(step.work for step, _ in self._lent)
+        return (progress.proof_work + promised + FIRST_WORK) * NANOSECONDS_OF_WORK < share * nanoseconds_each
 
-    def next_step(self) -> tuple[ProofStep, Ints]:
-        """The boxes for a batch, which stay here until its step is merged, and the rows to certify."""
-        rows = self._untried() if self.is_alone or not len(self._waiting) else np.zeros(0, np.int64)
-        work = min(max(FIRST_WORK, self.work // 4), MOST_WORK)
-        return ProofStep(self._waiting[-BOXES_A_BATCH:], self._places, work), rows
+    @property
+    def next_work(self) -> int:
+        return min(max(FIRST_WORK, self.work // 8), MOST_WORK)
 
-    def merge(self, step: ProofStep, rows: Ints) -> None:
-        self._waiting = np.concatenate([self._waiting[:-BOXES_A_BATCH], step.waiting])
-        self._places, self._is_saved = step.places, False
+    def lend(self) -> tuple[ProofStep, Ints]:
+        """The boxes for a batch, and the rows for it to certify. Each loan ends with `merge` or `take_back`."""
+        rows = self._unsought()[:CERTIFICATES_A_BATCH] if self.is_alone or self._is_swept else np.zeros(0, np.int64)
+        self._sought[rows] = True
+        # Boxes grow down the stack, so every other one is a fair half, and leaves a half for another batch.
+        stride = 2 if self.next_work == MOST_WORK and len(self._waiting) >= LEAST_TO_SHARE else 1
+        chosen = np.arange(len(self._waiting))[::-stride][:BOXES_A_BATCH][::-1]
+        self._lent.append((ProofStep(self._waiting[chosen], self._places, self.next_work), rows))
+        self._waiting = np.delete(self._waiting, chosen, axis=0)
+        return self._lent[-1]
+
+    def take_back(self) -> None:
+        """The oldest batch in flight has come to nothing."""
+        step, rows = self._lent.popleft()
+        self._waiting, self._sought[rows] = np.concatenate([self._waiting, step.waiting]), False
+
+    def merge(self, step: ProofStep, were_all_new: bool) -> None:
+        """Take in what the oldest batch in flight has left of its boxes.
+
+        If a zero that it found was taken for one that another batch had found meanwhile, that they are the same is
+        not yet proved, and its candidates wait again.
+        """
+        sent, rows = self._lent.popleft()
+        n, old = self._n, len(sent.places)
+        self._waiting = np.concatenate([self._waiting, step.waiting, step.candidates[: 0 if were_all_new else None]])
+        # Another batch may have grown the same places meanwhile, so each becomes the hull of both.
+        hulls = np.minimum(self._places[:old], step.places[:old])
+        hulls[:, n:-1] = np.maximum(self._places[:old], step.places[:old])[:, n:-1]
+        self._places, self._is_saved = np.concatenate([hulls, self._places[old:], step.places[old:]]), False
         self._above.append(step.above)
         self.work += step.work
         tried = rows[: len(step.certificates)]
         passed = np.isfinite(step.certificates).all(axis=1)
-        self._tried.update(tried.tolist())
-        self._certified.update(tried[passed].tolist())
+        self._sought[rows[len(tried) :]] = False
+        self._has_failure |= not passed.all()
         corners = step.certificates[passed]
         self._ledger.changes.certificates.append(
             Certificates(tried[passed] + 1, corners[:, : self._n], corners[:, self._n :])
@@ -113,7 +150,7 @@ class Proof:
         """Put the boxes into the next commit."""
         if self.track and not self._is_saved:
             groups: dict[str, Floats] = {
-                "waiting": self._waiting,
+                "waiting": np.concatenate([self._waiting, *(step.waiting for step, _ in self._lent)]),
                 "undecided": self._places,
                 "above": np.concatenate(self._above),
             }

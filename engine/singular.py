@@ -151,7 +151,7 @@ def _approach(meter: Meter, x: Floats) -> Floats:
         if not np.isfinite(f / scale).all() or not np.isfinite(matrix).all():
             break
         step = np.linalg.lstsq(matrix / scale[:, None], -f / scale, rcond=1e-13)[0]
-        length = np.linalg.norm(step)
+        length = float(np.linalg.norm(step))
         best, least, failures = (x, length, 0) if length < least else (best, least, failures + 1)
         if failures > 3 or length < 1e-16:
             break

@@ -52,6 +52,7 @@ class ProofStep(NamedTuple):
     places: Floats  # undecided
     work: int  # allowed, or done
     above: Floats = np.zeros(0)
+    candidates: Floats = np.zeros(0)  # settled on the strength of the zeros that the batch itself found
     certificates: Floats = np.zeros(0)  # two corners for each of the first of the batch's rows; NaN if it failed
 
 

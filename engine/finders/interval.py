@@ -46,7 +46,10 @@ class Interval(BatchFinder):
         )
         brancher.waiting, brancher.above = Shelf(task.waiting, _ROOM), Shelf(none, _ROOM)
         brancher.candidates = Shelf(none, min(MOST_CANDIDATES, batch.wanted))
-        brancher.places, brancher.seeds = Shelf(task.places, MOST_PLACES - len(task.places)), np.empty((MOST_PLACES, n))
+        brancher.places, brancher.seeds = (
+            Shelf(task.places, max(0, MOST_PLACES - len(task.places))),
+            np.empty((MOST_PLACES, n)),
+        )
         brancher.rows, brancher.certifying = batch.rows, len(batch.rows)
         brancher.certificates = np.full((len(batch.rows), 2 * n), np.nan)
         brancher.box, brancher.before, brancher.smear = np.zeros(2 * n + 1), np.zeros(n), np.zeros(n)
@@ -62,6 +65,7 @@ class Interval(BatchFinder):
             brancher.budget, brancher.limit = 2 * program.work + task.work, brancher.limit - solver.space.evaluations
             branch(brancher, solver.table)
             waiting = np.concatenate([waiting, candidates[unpolished], brancher.waiting.boxes()])
+            candidates = candidates[~unpolished]
 
         harvest = gather(model, solver)
         harvest.evaluations += program.evaluations
@@ -69,5 +73,7 @@ class Interval(BatchFinder):
         seeds = brancher.seeds[len(task.places) : brancher.places.count]
         harvest.suspects = np.concatenate([harvest.suspects, model.box.confine(seeds)])
         certificates = brancher.certificates[: brancher.certified]
-        harvest.proof = ProofStep(waiting, brancher.places.boxes(), program.work, brancher.above.boxes(), certificates)
+        harvest.proof = ProofStep(
+            waiting, brancher.places.boxes(), program.work, brancher.above.boxes(), candidates, certificates
+        )
         return harvest

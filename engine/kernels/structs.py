@@ -7,6 +7,7 @@ reads the results from the same attributes that the kernel writes.
 Inside a kernel an array field is a bare pointer: it has no length, no bounds check and one dimension.
 """
 
+import ctypes
 import hashlib
 import inspect
 from collections.abc import Callable, Iterable
@@ -120,9 +121,9 @@ class _Member:
             struct._slots[self.slot] = _address_of(array)
 
 
-@numba.njit(cache=True, no_cfunc_wrapper=True)
-def _address_of(array: Any) -> int:
-    """Five times faster than asking `array.ctypes` from Python."""
+def _address_of(array: NDArray[Any]) -> int:
+    if array.size and array.flags.writeable:  # three times faster than `array.ctypes`
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
     return array.ctypes.data
 
 

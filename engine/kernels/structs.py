@@ -123,7 +123,7 @@ class _Member:
 
 def _address_of(array: NDArray[Any]) -> int:
     if array.size and array.flags.writeable:  # three times faster than `array.ctypes`
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
     return array.ctypes.data
 
 

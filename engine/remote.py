@@ -8,8 +8,9 @@ import hashlib
 import signal
 import threading
 import traceback
+import warnings
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, CancelledError
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Any
 
 import cloudpickle
@@ -82,20 +83,20 @@ def _cannot_load(fault: str) -> str:
 class _Awaited:
     """A future that is waited for in short spells, so that an interrupt need not wait for the batch."""
 
-    def __init__(self, future: Any, interrupt: Ints, check: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, future: "Future[Any]", interrupt: Ints, check: Callable[[], None] = lambda: None) -> None:
         self._future, self._interrupt, self._check = future, interrupt, check
 
     def harvest(self) -> Any:
-        while self._future.done() or not self._interrupt[0]:
-            try:
-                return self._future.result(timeout=POLL_SECONDS)
-            except TimeoutError:
+        try:
+            while not wait([self._future], POLL_SECONDS).done:
+                if self._interrupt[0]:
+                    return None
                 self._check()
-            except (BrokenExecutor, CancelledError, OSError) as error:
-                raise InputError(
-                    f"the workers were lost ({quoted(error)}). The graph is saved: resume it when they are back."
-                ) from None
-        return None
+            return self._future.result()
+        except (BrokenExecutor, CancelledError, OSError) as error:
+            raise InputError(
+                f"the workers were lost ({quoted(error)}). The graph is saved: resume it when they are back."
+            ) from None
 
 
 class Processes:
@@ -142,11 +143,12 @@ class Cluster:
             raise InputError(
                 f"no Dask scheduler answers at {quoted(scheduler)}. Start one, or check the address."
             ) from None
+        # A timeout on a Dask future cancels the transfer of its result, so a thread waits for each without one.
+        self._fetcher, self._sent = ThreadPoolExecutor(1, "zeroscape-fetch"), set[Any]()
         try:
             # As a task and not as scattered data, so that the scheduler can make it again for a new worker.
             self._package = self._client.submit(bytes, package, key=f"zeroscape-problem-{self._key}")
-            loading = self._client.submit(_unpack, self._key, self._package, pure=False)
-            if fault := _Awaited(loading, interrupt, self._check_workers).harvest():
+            if fault := self._send(_unpack).harvest():
                 raise InputError(_cannot_load(fault))
         except BaseException:
             self.close()
@@ -157,16 +159,26 @@ class Cluster:
         if self._idle_polls * POLL_SECONDS > WORKER_SECONDS:
             raise InputError("the Dask scheduler has no workers. Start some with `dask worker ADDRESS`, then resume.")
 
+    def _send(self, function: Callable[..., Any], *arguments: Any) -> _Awaited:
+        with warnings.catch_warnings():  # the size is that of the vertices that the batch must know
+            warnings.filterwarnings("ignore", "Sending large graph")
+            future = self._client.submit(function, self._key, self._package, *arguments, pure=False)
+        self._sent.add(future)
+        fetched = self._fetcher.submit(future.result)
+        fetched.add_done_callback(lambda _: self._sent.discard(future))
+        return _Awaited(fetched, self._interrupt, self._check_workers)
+
     def submit(self, finder: BatchFinder, batch: Batch) -> _Awaited:
         # Pickled here, since Dask would look into the batch for tasks and futures, and take far longer.
-        future = self._client.submit(
-            _run_pickled, self._key, self._package, finder.name, cloudpickle.dumps(batch), pure=False
-        )
-        return _Awaited(future, self._interrupt, self._check_workers)
+        return self._send(_run_pickled, finder.name, cloudpickle.dumps(batch))
 
     def close(self) -> None:
+        unfinished = list(self._sent)
+        self._fetcher.shutdown(wait=False, cancel_futures=True)
         if self._is_ours:
             self._client.close()
+        elif unfinished and self._client.status == "running":
+            self._client.cancel(unfinished)
 
 
 def _run_pickled(key: str, package: bytes, finder: str, batch: bytes) -> Harvest:

@@ -69,25 +69,50 @@ def test_an_unreachable_scheduler(db):
     assert not db.exists()
 
 
-def test_a_cluster_that_loses_a_worker(tmp_path):
+@pytest.fixture
+def client():
+    """The client of a scheduler and two worker processes on loopback."""
     distributed = pytest.importorskip("distributed")
-    alone, shared = tmp_path / "alone", tmp_path / "shared"
-    zs.explore("phi4-3", alone, finders="ladder,multistart,descent")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": logging.CRITICAL}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         cluster.get_client() as client,
     ):
-        assert cli_json("explore", "himmelblau", "--scheduler", cluster.scheduler_address)["zeros"] == 9
-        victim, state_at_the_kill = next(iter(client.run(os.getpid).values())), []
+        yield client
 
-        def kill_in_mid_run():
-            while not (shared.exists() and sql(shared, "SELECT 1 FROM zeros LIMIT 1")):
-                time.sleep(0.01)
-            os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
-            state_at_the_kill.extend(sql(shared, "SELECT stopped FROM runs"))
 
-        threading.Thread(target=kill_in_mid_run, daemon=True).start()
-        zs.explore("phi4-3", shared, finders="ladder,multistart,descent", scheduler=client)
-    assert state_at_the_kill == [(None,)]
+def once_it_has_zeros(db, action):
+    """Do `action` in mid-run. The list returned gets the run's state just after."""
+    state = []
+
+    def watch():
+        while not (db.exists() and sql(db, "SELECT 1 FROM zeros LIMIT 1")):
+            time.sleep(0.01)
+        action()
+        state.extend(sql(db, "SELECT stopped FROM runs"))
+
+    threading.Thread(target=watch, daemon=True).start()
+    return state
+
+
+def test_a_cluster_that_loses_a_worker(tmp_path, client):
+    alone, shared = tmp_path / "alone", tmp_path / "shared"
+    zs.explore("styblinski-tang-8", alone, finders="ladder,multistart,descent")
+    victim = next(iter(client.run(os.getpid).values()))
+    state = once_it_has_zeros(shared, lambda: os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM)))
+    zs.explore("styblinski-tang-8", shared, finders="ladder,multistart,descent", scheduler=client)
+    assert state == [(None,)]
     assert contents(shared) == contents(alone)
+
+
+def test_a_harvest_may_take_longer_to_arrive_than_one_wait(client, monkeypatch):
+    monkeypatch.setattr("zeroscape.engine.remote.POLL_SECONDS", 1e-4)
+    assert len(zs.explore("himmelblau", scheduler=client).zeros()) == 9
+    assert cli_json("explore", "himmelblau", "--scheduler", client.scheduler.address)["zeros"] == 9
+
+
+def test_a_cluster_that_goes_away(db, client):
+    once_it_has_zeros(db, client.cluster.close)
+    with pytest.raises(zs.InputError, match="workers were lost"):
+        zs.explore("styblinski-tang-10", db, scheduler=client.scheduler.address)
+    assert zs.check(db).ok and len(zs.open(db).zeros())

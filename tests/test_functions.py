@@ -96,6 +96,16 @@ def test_a_black_box_is_counted_and_stays_in_its_box():
     assert len(points) == graph.runs()[0]["evaluations"]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_loop_with_no_vertex_closes_though_it_is_longer_than_a_batch(seed):
+    def wavy_rings(x):
+        return [np.hypot(*x) - 1 - 0.1 * np.sin(12 * np.arctan2(x[1], x[0])), 3 + x[0] / 10]
+
+    graph = zs.explore(zs.Problem(equations=wavy_rings, bounds=SQUARE, trace=False), seed=seed, max_evals=100_000)
+    assert graph.runs()[0]["stopped"] == "saturated"
+    assert len(graph.zeros()) == 0
+
+
 def test_a_black_box_uses_its_jacobian():
     calls = []
 

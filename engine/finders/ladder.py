@@ -16,7 +16,7 @@ import numpy as np
 
 from zeroscape.engine.finders import charts
 from zeroscape.engine.finders.solving import gather, make_solver
-from zeroscape.engine.kernels.legs import CUT, CUT_AT_GMAX, FRESH, MOTION_EXTRAS, PAUSED, Legs, Tracer
+from zeroscape.engine.kernels.legs import CUT, CUT_AT_GMAX, FRESH, PAUSED, Legs, Tracer
 from zeroscape.engine.kernels.space import Order
 from zeroscape.engine.kernels.stepper import Stepper
 from zeroscape.engine.kernels.structs import Floats, Ints
@@ -53,11 +53,11 @@ def _tasks(batch: Batch, order: Order, n: int) -> Legs:
     """The cuts, and then both sides of each vertex."""
     cuts = len(batch.cuts)
     tasks = Legs(n, cuts + 2 * len(batch.rows), cuts)
-    tasks.count = tasks.capacity
+    tasks.count, tasks.motion[:] = tasks.capacity, 0
     for k, cut in enumerate(batch.cuts):
         tasks.source[k], tasks.side[k], tasks.cost[k], tasks.peak[k] = (cut.vertex, cut.side, cut.cost, cut.peak)
         if len(cut.motion):
-            tasks.place[k], tasks.z[k], tasks.motion[k] = k, cut.x[order.variables], cut.motion
+            tasks.place[k], tasks.z[k], tasks.motion[k, : len(cut.motion)] = k, cut.x[order.variables], cut.motion
     tasks.source[cuts:] = np.repeat(batch.rows, 2)
     tasks.side[cuts::2], tasks.side[cuts + 1 :: 2] = 1, -1
     # A half that is cut must go on from its place, and only when its own task says so.
@@ -119,7 +119,7 @@ class Ladder(BatchFinder):
         continuous = not model.definition.constraints
         if not climbs:
             recipe["direction"] = (residual / np.abs(residual).max()).tolist()
-            start = (anchor, np.zeros(n + MOTION_EXTRAS))
+            start = (anchor, np.zeros(n))
             return FramePlan(recipe, [LanePlan(1, 0, None, True, continuous)], start=start)
         jacobian = np.eye(n) if model.is_gradient else model.dense(out[n + 1 :])
         order = _pivot_order(jacobian, np.where(knee > 0, np.abs(anchor) + knee, box.width), model.is_gradient, rng)

@@ -10,14 +10,20 @@ import numpy as np
 
 from zeroscape.engine.kernels.reasons import MERGED
 from zeroscape.engine.kernels.solver import Solver
+from zeroscape.engine.kernels.space import copy
 from zeroscape.engine.kernels.stepper import Stepper, from_chart
 from zeroscape.engine.kernels.structs import Floats, Ints, Struct, kernel, shifted
 
 FRESH, CUT = 1, 4  # bits of a vertex's positive half; the negative half's are twice these
 # How a leg ends, besides at a row of the table or for a reason.
 PAUSED, CUT_AT_GMAX, ONWARD, DONE = -100, -101, -102, -103
-# The motion of a cut curve is its tangent, followed by these.
-STEP, WATCHED_SIDE, PIN_CELL, MOTION_EXTRAS = 0, 1, 2, 3
+# The motion of a cut curve is its tangent, followed by these. What is missing from its end counts as zero.
+STEP, WATCHED_SIDE, PIN_CELL, STEPS, HOPS, MARKER = range(6)
+
+
+@kernel
+def motion_size(n: int) -> int:
+    return n + MARKER + 2 * n
 
 
 class Legs(Struct):
@@ -40,7 +46,7 @@ class Legs(Struct):
         self.capacity = capacity
         self.source, self.side, self.end, self.end_side, self.cost = np.zeros((5, capacity), np.int64)
         self.peak, self.place = np.full(capacity, -np.inf), np.full(capacity, -1)
-        self.z, self.motion = np.empty((places, n)), np.empty((places, n + MOTION_EXTRAS))
+        self.z, self.motion = np.empty((places, n)), np.empty((places, motion_size(n)))
 
 
 class Tracer(Struct):
@@ -65,6 +71,7 @@ class Tracer(Struct):
     peak: float
     began: int  # the evaluation count at which its cost was zero
     steps: int
+    hops: int  # on the whole walk
     exempt: int  # whether it is still on its way down to Gmax
     watched_side: float
     pin_cell: float
@@ -87,16 +94,20 @@ def record(tracer: Tracer, end: int, end_side: int) -> int:
 
 @kernel
 def record_cut(tracer: Tracer, end: int) -> None:
-    """Keep the place at which the leg stopped. One that has not left its vertex needs none."""
+    """Keep the place at which the leg stopped. One that has not left its vertex needs none.
+
+    Whatever would end the walk is kept too, or a loop longer than one batch would be walked for ever.
+    """
     legs, stepper, n, m = tracer.legs, tracer.stepper, tracer.solver.space.n, tracer.stepper.m
     k = record(tracer, end, 0)
     if tracer.steps > 0 or tracer.source < 0:
-        z, motion = shifted(legs.z, legs.places * n), shifted(legs.motion, legs.places * (n + MOTION_EXTRAS))
+        z, motion = shifted(legs.z, legs.places * n), shifted(legs.motion, legs.places * motion_size(n))
         for i in range(n):
             z[i] = from_chart(stepper, i, stepper.base.u[i]) if i < m else stepper.z[i]
             motion[i] = stepper.base.tangent[i] if i < m else 0.0
         motion[n + STEP], motion[n + WATCHED_SIDE] = stepper.step, tracer.watched_side
-        motion[n + PIN_CELL] = tracer.pin_cell
+        motion[n + PIN_CELL], motion[n + STEPS], motion[n + HOPS] = tracer.pin_cell, tracer.steps, tracer.hops
+        copy(tracer.marker, shifted(motion, n + MARKER), 2 * n)
         legs.place[k] = legs.places
         legs.places += 1
 

@@ -9,15 +9,18 @@ from zeroscape.engine.kernels.legs import (
     CUT_AT_GMAX,
     DONE,
     FRESH,
-    MOTION_EXTRAS,
+    HOPS,
+    MARKER,
     ONWARD,
     PAUSED,
     PIN_CELL,
     STEP,
+    STEPS,
     WATCHED_SIDE,
     Tracer,
     begin_leg,
     half_bit,
+    motion_size,
     record,
     record_cut,
 )
@@ -62,7 +65,7 @@ def _is_spent(tracer: Tracer) -> bool:
 @kernel
 def _walk(tracer: Tracer) -> int:
     """Follow the curve from the base to its end, record how it ended, and return that."""
-    stepper, hops, end = tracer.stepper, 0, ONWARD
+    stepper, end = tracer.stepper, ONWARD
     for i in range(stepper.m):
         stepper.bend[i] = 0.0
     stepper.refused_jumps = 0
@@ -76,8 +79,8 @@ def _walk(tracer: Tracer) -> int:
         if kind < 0:
             end = PAUSED if kind == HALTED else kind
         elif kind == HOPPED:
-            hops += 1
-            end = _cross_break(tracer) if hops <= MAX_HOPS else STALLED
+            tracer.hops += 1
+            end = _cross_break(tracer) if tracer.hops <= MAX_HOPS else STALLED
         else:
             end = pass_vertices(tracer)
         if end == ONWARD:
@@ -151,16 +154,19 @@ def _leave_vertex(tracer: Tracer, row: int, side: int) -> bool:
 def _resume(tracer: Tracer, k: int, backwards: bool) -> bool:
     """Make the place of task `k` the base. One with no step yet is left towards w = 0, or `backwards`."""
     stepper, tasks, n = tracer.stepper, tracer.tasks, tracer.solver.space.n
-    motion = shifted(tasks.motion, tasks.place[k] * (n + MOTION_EXTRAS))
+    motion = shifted(tasks.motion, tasks.place[k] * motion_size(n))
     begin_leg(tracer, tasks.source[k], tasks.side[k])
     copy(shifted(tasks.z, tasks.place[k] * n), stepper.z, n)
     if not _set_out(tracer, motion):
         return False
     tracer.began -= tasks.cost[k]
-    tracer.peak, tracer.steps = max(tracer.peak, tasks.peak[k]), 1
+    tracer.peak = max(tracer.peak, tasks.peak[k])
+    tracer.steps, tracer.hops = max(1, int(motion[n + STEPS])), int(motion[n + HOPS])
+    copy(shifted(motion, n + MARKER), tracer.marker, 2 * n)
     tracer.exempt = tasks.source[k] < 0 and stepper.base.g > tracer.solver.gmax
     stepper.step, tracer.watched_side = motion[n + STEP], motion[n + WATCHED_SIDE]
-    tracer.pin_cell = motion[n + PIN_CELL]
+    is_wrapped = stepper.space.period[stepper.m - 1] > 0.0  # the place is kept inside the box
+    tracer.pin_cell = pin_cell_of(tracer, stepper.base.u[stepper.m - 1]) if is_wrapped else motion[n + PIN_CELL]
     if stepper.step == 0.0:
         stepper.step, tracer.watched_side = 0.3 * stepper.longest, math.copysign(1.0, stepper.base.watched)
         if backwards != (stepper.base.watched > 0.0):
@@ -171,7 +177,7 @@ def _resume(tracer: Tracer, k: int, backwards: bool) -> bool:
 @kernel
 def _begin_task(tracer: Tracer, k: int, backwards: bool) -> bool:
     """Set out on task `k`. Past the last, the tasks are the two halves of each vertex found so far."""
-    tasks, n = tracer.tasks, tracer.solver.space.n
+    tasks, n, tracer.hops = tracer.tasks, tracer.solver.space.n, 0
     if k >= tasks.count:
         row, side = tracer.solver.known + (k - tasks.count) // 2, 1 - 2 * ((k - tasks.count) % 2)
         return tracer.halves[row] & half_bit(side) != 0 and _leave_vertex(tracer, row, side)
@@ -196,6 +202,6 @@ def trace(tracer: Tracer) -> None:
             tracer.started = min(k + 1, tasks.count)
         # A new start is left both ways, unless the first leads to a vertex, from which all of it is walked.
         is_new = k < tasks.count and tasks.place[k] >= 0
-        is_new = is_new and tasks.motion[tasks.place[k] * (n + MOTION_EXTRAS) + n + STEP] == 0.0
+        is_new = is_new and tasks.motion[tasks.place[k] * motion_size(n) + n + STEP] == 0.0
         backwards = is_new and not backwards and end != DONE and tracer.source < 0
         k += not backwards

@@ -67,7 +67,8 @@ class Proof:
 
     def _unsought(self) -> Ints:
         atlas = self._ledger.atlas
-        self._sought = np.pad(self._sought, (0, len(atlas) - len(self._sought)))
+        if len(self._sought) < len(atlas):
+            self._sought = np.concatenate([self._sought, np.zeros(len(atlas), bool)])
         rows = atlas.zeros(self._gmax)
         return rows[~self._sought[rows]]
 

@@ -281,3 +281,27 @@ def solve(space: Space, m: int, right: Floats, solution: Floats) -> None:
         for j in range(k + 1, min(m, k + space.above + 1)):
             value -= row[j] * solution[j]
         solution[k] = value * row[k]
+
+
+@kernel
+def solve_pair(space: Space, m: int, a: Floats, b: Floats) -> None:
+    """`solve` for two vectors, in place. Each sum waits on the one before, so a second beside it is nearly free."""
+    matrix, stride = space.matrix, space.stride
+    for i in range(m):
+        a[i] *= space.row_scale[i]
+        b[i] *= space.row_scale[i]
+    for k in range(m):
+        pivot = space.pivots[k]
+        first, second = a[pivot], b[pivot]
+        a[pivot], b[pivot] = a[k], b[k]
+        a[k], b[k] = first, second
+        for i in range(k + 1, min(m, k + space.below + 1)):
+            multiple = matrix[i * stride + k]
+            a[i] -= multiple * first
+            b[i] -= multiple * second
+    for k in range(m - 1, -1, -1):
+        row, first, second = shifted(matrix, k * stride), a[k], b[k]
+        for j in range(k + 1, min(m, k + space.above + 1)):
+            first -= row[j] * a[j]
+            second -= row[j] * b[j]
+        a[k], b[k] = first * row[k], second * row[k]

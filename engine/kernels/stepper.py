@@ -17,7 +17,18 @@ import math
 import numpy as np
 
 from zeroscape.engine.kernels.reasons import HALTED, LEFT_BOX, STALLED, UNDEFINED
-from zeroscape.engine.kernels.space import ESTIMATE, EXACT, Space, clamp, copy, dot, evaluate, factorize, length, solve
+from zeroscape.engine.kernels.space import (
+    ESTIMATE,
+    EXACT,
+    Space,
+    clamp,
+    copy,
+    dot,
+    evaluate,
+    factorize,
+    length,
+    solve_pair,
+)
 from zeroscape.engine.kernels.structs import Floats, Struct, kernel
 
 # What a step aims for. It is refused at about twice as much.
@@ -132,8 +143,9 @@ def correct(stepper: Stepper, point: Point, heading: Floats, jacobian: int) -> b
     if not evaluate(space, stepper.z, jacobian):
         return False
     factorize(space, m, 0.0)
-    solve(space, m, space.residual, y)
-    solve(space, m, stepper.direction, v)
+    for i in range(m):
+        y[i], v[i] = space.residual[i], stepper.direction[i]
+    solve_pair(space, m, y, v)
     slope = math.copysign(1.0 / length(v, m), dot(v, heading, m) + 0.0)
     for i in range(m):
         v[i] *= slope

@@ -107,7 +107,7 @@ class _Member:
     def __get__(self, struct: "Struct", _: type) -> Any:
         if self.kind is float:
             return float(struct._slots.view(np.float64)[self.slot])
-        return int(struct._slots[self.slot]) if self.kind is int else struct._targets[self.name]
+        return struct._slots.item(self.slot) if self.kind is int else struct._targets[self.name]
 
     def __set__(self, struct: "Struct", value: Any) -> None:
         if self.kind is float:

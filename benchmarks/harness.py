@@ -40,6 +40,12 @@ def machine() -> str:
     return f"{os.cpu_count()} cores of {processor}, Python {platform.python_version()}, SciPy {scipy.__version__}"
 
 
+def peak_megabytes() -> float | None:
+    """Of this program alone: `getrusage` would count its parent's memory too. Only Linux tells."""
+    status = Path("/proc/self/status")
+    return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6 if status.exists() else None
+
+
 def verdict(is_met: bool) -> str:
     return "met" if is_met else "**missed**"
 

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from harness import machine, table
+from harness import peak_megabytes, table
 
 import zeroscape as zs
 from zeroscape.graphstore.records import NONE, Changes, Edges, Frame, Lane, Run, System, Vertices
@@ -54,12 +54,6 @@ QUERIES = {
 }
 
 
-def peak_megabytes() -> float | None:
-    """Of this program alone: `getrusage` would count its parent's memory too. Only Linux tells."""
-    status = Path("/proc/self/status")
-    return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6 if status.exists() else None
-
-
 def measure(path: str, name: str) -> tuple[float, float | None]:
     graph, seconds = zs.open(path), []
     for _ in range(REPEATS):
@@ -82,7 +76,7 @@ def run(quick: bool = False) -> str:
     ]
     return (
         f"## Queries\n\nA random graph of {vertices:,} vertices and {edges:,} edges, in a file. Each query runs in a "
-        f"process of its own, and its time is the best of {REPEATS}. {machine()}.\n\n"
+        f"process of its own, and its time is the best of {REPEATS}.\n\n"
         + table(["query", "seconds", "times the reading", "peak memory, MB"], rows)
     )
 

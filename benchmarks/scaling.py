@@ -2,29 +2,20 @@
 
 import cProfile
 import json
+import math
 import pstats
 import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
-from harness import count_of, table, timed_explore, verdict
+from harness import count_of, peak_megabytes, table, timed_explore, verdict
 
 import zeroscape as zs
 
 KERNELS = ("trace", "solve_from", "follow", "branch", "jacobians_at", "adopt")
-
-# In a process of its own, for the sake of its peak memory.
-ONE_RUN = """
-import json, resource, sys, time, zeroscape as zs
-zs.explore("katsura-8")
-start = time.perf_counter()
-graph = zs.explore(sys.argv[1], sys.argv[2])
-seconds = time.perf_counter() - start
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(json.dumps([seconds, peak, len(graph.zeros())]))
-"""
 
 
 def profile(name: str, **options: object) -> tuple[float, dict[str, float], int]:
@@ -36,11 +27,19 @@ def profile(name: str, **options: object) -> tuple[float, dict[str, float], int]
     return trial.seconds, kernels, trial.evaluations
 
 
+def measure(name: str, db: str) -> tuple[float, float, int]:
+    """To be called in a process of its own, for the sake of its peak memory."""
+    zs.explore("katsura-8")
+    start = time.perf_counter()
+    graph = zs.explore(name, db)
+    return time.perf_counter() - start, peak_megabytes() or math.nan, len(graph.zeros())
+
+
 def per_zero(name: str) -> list[float]:
     with tempfile.TemporaryDirectory() as scratch:
         db = Path(scratch, "graph.db")
-        seconds, peak, zeros = json.loads(subprocess.check_output([sys.executable, "-c", ONE_RUN, name, db]))
-        return [zeros, seconds, seconds / zeros * 1e6, db.stat().st_size / zeros, peak / 1e6]
+        seconds, peak, zeros = json.loads(subprocess.check_output([sys.executable, __file__, name, db]))
+        return [zeros, seconds, seconds / zeros * 1e6, db.stat().st_size / zeros, peak]
 
 
 def sparse_row(name: str) -> list[object]:
@@ -95,4 +94,4 @@ Banded problems. A step is one evaluation of F and J with its factorisation and 
 
 
 if __name__ == "__main__":
-    print(run())
+    print(json.dumps(measure(*sys.argv[1:])) if len(sys.argv) == 3 else run())

@@ -18,7 +18,8 @@ def main(names: list[str]) -> None:
     head = f"""# Performance
 
 `make bench` writes this page, in about 40 minutes; `python benchmarks/run.py search` renews one section. Each
-comparison is made side by side in one run. Measured on {machine()}.
+comparison is made side by side in one run. The machine is shared and its speed varies, so compare seconds only within
+a section. Measured on {machine()}.
 """
     for name in names or SECTIONS:
         print(f"Measuring {name}", file=sys.stderr, flush=True)

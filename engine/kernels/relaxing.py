@@ -146,6 +146,9 @@ def _descend(relaxer: Relaxer, steps: int, across: float) -> bool:
         size = math.sqrt(_dot(direction, direction, n))
         if size <= relaxer.tolerance:
             return True
+        if not size < math.inf:  # with no curvature to bound it, the softness has overflowed
+            relaxer.remembered, relaxer.softness = 0, 0.0
+            continue
         step, energy = -min(1.0, relaxer.longest / size), math.inf
         allowed = relaxer.energy + 30.0 * relaxer.space.noise * abs(relaxer.energy)
         while not energy <= allowed:

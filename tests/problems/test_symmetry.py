@@ -161,6 +161,13 @@ def test_max_index_can_be_raised(db, n, trace):
     assert graph.runs()[-1]["stopped"] == ("proved" if trace else "saturated")
 
 
+@pytest.mark.parametrize("height", [lambda x: x[0] + x[1], lambda x: x[0] - np.sqrt(1 + x[1] ** 2)])
+def test_a_long_slope_with_no_minimum_ends_on_its_budget(height):
+    problem = zs.Problem(objective=height, bounds=[(-1e6, 1e6)] * 2)
+    graph = zs.explore(problem, finders="saddles", max_index=0, max_evals=20_000)
+    assert (len(graph.zeros()), graph.runs()[0]["stopped"]) == (0, "budget")
+
+
 def test_max_index_of_equations():
     graph = zs.explore(zs.Problem(equations=lambda x: x - x**3, bounds=[(-2, 2)] * 2), max_index=0, effort=0.1)
     assert_same_points(graph.zeros().x, list(itertools.product([-1, 1], repeat=2)))

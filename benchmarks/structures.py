@@ -69,9 +69,12 @@ def _our_lowest(seed: int) -> tuple[float, float]:
 
 
 def _seconds(problem: zs.Problem, **options) -> float:
-    began = time.perf_counter()
-    zs.explore(problem, **options)
-    return time.perf_counter() - began
+    times = []
+    for seed in range(SEEDS):
+        began = time.perf_counter()
+        zs.explore(problem, seed=seed, **options)
+        times.append(time.perf_counter() - began)
+    return float(np.median(times))
 
 
 def _chebyquad() -> list[list[object]]:
@@ -111,10 +114,10 @@ from shaken minima. On `lj-38` it is stopped at {LONGEST} s.
 
 {table(["index", *map(str, range(len(found)))], [["found", *found], ["Doye and Wales 2002", *LJ7]])}
 
-`chebyquad-7`, with its variables declared interchangeable and without. Both whole runs end in a proof. The plain one
-finds as many real zeros as there can be, which settles it; the declared one must count the complex roots.
+`chebyquad-7`, with its variables declared interchangeable and without. Both whole runs end in a proof, since the
+zeros, or their copies, are as many as there can be.
 
-{table(["seconds", "declared", "plain", "ratio"], _chebyquad())}"""
+{table([f"seconds, median of {SEEDS} seeds", "declared", "plain", "ratio"], _chebyquad())}"""
 
 
 if __name__ == "__main__":

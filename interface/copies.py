@@ -18,9 +18,9 @@ def every_copy(stored: dict[str, Any], zeros: Vertices, sizes: dict[int, int], m
         raise GraphError("a cluster can be moved and turned, so its copies cannot be listed.")
     if (total := sum(sizes[id] for id in zeros.id.tolist())) > MOST_COPIES:
         raise GraphError(f"there are {total:,} copies, which are too many to list. Choose fewer zeros with gmax.")
-    groups = [list(symmetry.copies(x, SAME * radius)) for x, radius in zip(zeros.x, zeros.radius, strict=True)]
+    groups = [symmetry.copies(x, SAME * radius) for x, radius in zip(zeros.x, zeros.radius, strict=True)]
     repeated = Vertices._make(np.repeat(column, list(map(len, groups)), axis=0) for column in zeros)
-    x = np.reshape([copy for group in groups for copy in group], repeated.x.shape)
+    x = np.concatenate([zeros.x[:0], *groups])
     if stored["kind"] == "objective":
         known = model and [model.multipliers(point) for point in x] if stored["constraints"] else None
         return repeated._replace(x=x, multipliers=np.array(known) if known else np.nan * repeated.multipliers)

@@ -60,14 +60,15 @@ def blocks_of(given: Any, box: Box) -> tuple[tuple[int, ...], ...]:
     return tuple(block for block in blocks if len(block) > 1)
 
 
-def _arrangements(values: list[float]) -> Iterator[list[float]]:
-    """The different orders of sorted values."""
-    if len(values) <= 1:
-        yield values
-        return
-    for k, first in enumerate(values):
-        if not k or first != values[k - 1]:
-            yield from ([first, *rest] for rest in _arrangements(values[:k] + values[k + 1 :]))
+def _arrangements(values: Array) -> Array:
+    """The different orders of some values, one in each row."""
+    kinds, counts = np.unique(values, return_counts=True)
+    rows, left = np.empty((1, 0)), counts[None]
+    for _ in values:
+        row, kind = left.nonzero()
+        rows, left = np.column_stack([rows[row], kinds[kind]]), left[row]
+        left[np.arange(len(row)), kind] -= 1
+    return rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,13 +194,17 @@ class Symmetry:
             total += orders // math.prod(map(math.factorial, repeats))
         return total
 
-    def copies(self, x: Array, radius: float) -> Iterator[Array]:
-        places = list(itertools.chain(*self.blocks))
+    def copies(self, x: Array, radius: float) -> Array:
+        """The points that `count` counts."""
+        groups = []
         for image in self._patterns(x, radius):
-            for parts in itertools.product(*(_arrangements(image[list(block)].tolist()) for block in self.blocks)):
-                copy = image.copy()
-                copy[places] = list(itertools.chain(*parts))
-                yield copy
+            group = image[None]
+            for block in map(list, self.blocks):
+                orders = _arrangements(image[block])
+                group = group.repeat(len(orders), axis=0)
+                group[:, block] = np.tile(orders, (len(group) // len(orders), 1))
+            groups.append(group)
+        return np.concatenate(groups)
 
     def data(self) -> dict[str, Any]:
         return {"maps": [matrix[:-1].tolist() for matrix in self.generators], "blocks": list(map(list, self.blocks))}

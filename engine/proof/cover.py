@@ -16,6 +16,7 @@ from zeroscape.engine.kernels.structs import Floats, Ints
 from zeroscape.engine.memory.graph import LiveGraph
 from zeroscape.engine.proof.branching import Brancher, branch
 from zeroscape.engine.proof.roots import counting_work, degrees
+from zeroscape.engine.proof.tally import Tally
 from zeroscape.graphstore.reader import Reader
 from zeroscape.graphstore.records import PROBLEM, Boxes, Certificates, Singular
 from zeroscape.problems.compiled import CompiledModel
@@ -55,7 +56,7 @@ class Cover:
         self._model, self._weighed, self._placed = model, 0, graph.zero_count
         self._weigh_new_zeros()
         each = degrees(model)
-        self._roots = math.prod(each) if each else None  # the most that there can be
+        self._tally = Tally(graph, math.prod(each) if each else None)
         self._counting_work = counting_work(model, each) if each else math.inf
         self._history = [(0, 1.0)]  # the work, and the share of the tree that still waited then
 
@@ -126,8 +127,10 @@ class Cover:
     @property
     def has_every_root(self) -> bool:
         """Whether the graph has as many zeros as there can be. Their certificates are then the whole proof."""
+        graph = self._graph
         return (
-            self._graph.zero_count == self._roots == len(self._graph.vertices.zeros(self._gmax))
+            self._tally.is_full()
+            and graph.zero_count == len(graph.vertices.zeros(self._gmax))
             and not self._has_failure
         )
 

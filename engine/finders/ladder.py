@@ -47,6 +47,7 @@ TRAIL_CARE = 0.35  # shorter steps than a search takes, so that a picture is smo
 HASTE, HASTY_FRAMES = 1.5, 2  # a black box takes steps so much longer, in its first frames of each kind
 ANCHOR_ATTEMPTS = 12
 ROAMING = 30.0  # widths of the box: how far outside it a formula's curves may be followed, since most come back
+RETURNS = 20  # from infinity, on one walk that has gone so far
 MOST_EQUATIONS = 128  # that must each have been released before a search may stop
 NEWTON_TRIALS = 4
 NETWORK_PRIOR = 4.0  # of kind `equation`, for a large sparse problem
@@ -237,6 +238,7 @@ class Ladder(BatchFinder):
         walker = make_walker(model, batch, order, m, knee, recipe["care"], _tasks(batch, order, n), room, interrupt)
         tracer, direction = walker.tracer, walker.stepper.direction.T
         tracer.lower, tracer.one_leg = lane.lower or 0, not lane.two_way
+        tracer.returns = RETURNS * (recipe.get("margin") == ROAMING)
         if climbs:
             tracer.upper, tracer.pin = lane.upper or NONE, recipe["anchor"][order.variables[m - 1]]
             direction[:, m - 1] = 1.0

@@ -64,6 +64,7 @@ class Tracer(Struct):
     directions: Floats  # if `has_directions`, one for each task
     has_directions: int
     one_leg: int  # whether each task just runs to its first vertex, whatever was walked before
+    returns: int  # how often a walk may come back from infinity
     tasks: Legs
     started: int  # the number of tasks that were taken up, those that it has set itself included
     legs: Legs

@@ -10,6 +10,7 @@ from zeroscape.engine.kernels.corrector import reverse
 from zeroscape.engine.kernels.crossings import along, pass_vertices, pin_cell_of
 from zeroscape.engine.kernels.cubic import value_at
 from zeroscape.engine.kernels.entries import entry
+from zeroscape.engine.kernels.infinity import mirror
 from zeroscape.engine.kernels.legs import (
     CUT,
     CUT_AT_GMAX,
@@ -40,7 +41,7 @@ from zeroscape.engine.kernels.vectors import copy, dot
 
 MAX_LEG_STEPS = 5000
 MAX_HOPS = 50  # on one walk
-RESERVE = 6 * WIDTH  # one more step in a slot adds at most three vertices, and a leg for each and for its own end
+RESERVE = 6 * WIDTH  # one more step in a slot adds at most three vertices, a leg for each, and two for its own end
 
 
 @kernel
@@ -98,6 +99,22 @@ def _cross_break(walker: Walker) -> int:
 
 
 @kernel
+def _come_back(walker: Walker) -> int:
+    """From the margin, go on where the curve returns from infinity, but as no edge."""
+    stepper = walker.stepper
+    if walker.tracer.one_leg or walker.hops >= walker.tracer.returns:
+        return LEFT_BOX
+    if not mirror(stepper.chart, stepper.tip if stepper.has_moved else stepper.base, stepper.base):
+        return LEFT_BOX
+    record(walker, LEFT_BOX, 0)
+    begin_leg(walker, -1, 0)
+    walker.hops, walker.watched_side = walker.hops + 1, 0.0  # until the first point is known
+    stepper.has_moved, stepper.has_stepped, stepper.step = 0, 0, stepper.chart.longest
+    start(stepper)
+    return PAUSED if _is_spent(walker.tracer) else ONWARD
+
+
+@kernel
 def _extend_trail(walker: Walker) -> None:
     tracer, stepper, n = walker.tracer, walker.stepper, walker.stepper.chart.space.n
     for i in range(n):
@@ -131,7 +148,8 @@ def _place_of(walker: Walker) -> int:
 def _orient(walker: Walker) -> None:
     """Once a walk's first point is known. A start that has no step yet is left towards w = 0, or backwards."""
     tracer, stepper, chart, point = walker.tracer, walker.stepper, walker.stepper.chart, walker.stepper.tip
-    if _place_of(walker) >= 0:
+    if walker.source < 0 or _place_of(walker) >= 0:
+        walker.watched_side = walker.watched_side or math.copysign(1.0, point.watched)
         walker.exempt = walker.source < 0 and point.g > tracer.solver.gmax
         if chart.space.period[chart.m - 1] > 0.0:  # the place was kept inside the box
             walker.pin_cell = pin_cell_of(walker, point.u[chart.m - 1])
@@ -170,6 +188,8 @@ def _take_round(walker: Walker) -> None:
         _orient(walker)
     elif kind != PENDING:
         end = kind if kind < 0 else _after_step(walker, kind)
+        if end == LEFT_BOX:
+            end = _come_back(walker)
         if end != ONWARD:
             _end_walk(walker, end)
 

@@ -7,6 +7,8 @@ import pytest
 from helpers import assert_same_points, sql
 
 import zeroscape as zs
+from zeroscape.engine.finders.ladder import Ladder
+from zeroscape.engine.finders.protocol import Kind
 
 pytestmark = pytest.mark.slow
 
@@ -41,6 +43,27 @@ def test_a_curve_is_followed_round_outside_the_box(db):
     problem = zs.Problem(equations=lambda x: [x @ x - 1, x[1]], bounds=[(-2, 2), (-0.1, 0.1)])
     zs.explore(problem, db, finders=SEARCH)
     assert sql(db, "SELECT DISTINCT continuous FROM arcs WHERE kind = 'equation'") == [(0,)]
+
+
+@pytest.mark.parametrize("reach", [5, 1e5])
+@pytest.mark.parametrize(
+    ("equations", "zeros"),
+    [
+        (["x*y - 2", "x^2 - 4"], [[2, 1], [-2, -1]]),
+        (["x^2 - y^2 - 3", "x^2 - 4"], [[2, 1], [2, -1], [-2, 1], [-2, -1]]),
+        (["x^2*y - x^4 - 4", "x^2 - 4"], [[2, 5], [-2, 5]]),
+    ],
+    ids=["along the axes", "along the diagonals", "as a parabola"],
+)
+def test_a_curve_comes_back_from_infinity_but_as_no_edge(monkeypatch, system, db, equations, zeros, reach):
+    """No curve that keeps one of the equations crosses x = 0."""
+    zs.explore(system(*equations, x=(-reach, reach), y=(-reach, 2 * reach)), db, finders="multistart", max_zeros=1)
+    monkeypatch.setattr(Ladder, "kinds", lambda *_: [Kind("equation", frames=2, trials=2)])
+    graph = zs.explore(zs.open(db), finders="ladder")
+    assert_same_points(graph.zeros().x, zeros)
+    side = dict(zip(graph.zeros().id.tolist(), graph.zeros().x[:, 0] > 0, strict=True))
+    assert all(side[source] == side[target] for source, target in sql(db, "SELECT source, target FROM edges"))
+    assert zs.check(graph).ok
 
 
 @pytest.mark.parametrize("name", ["allen-cahn-40", "bratu-100"])
